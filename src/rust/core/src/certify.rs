@@ -37,7 +37,7 @@ impl Coefficients<'_> {
             let mut constant = self.intercepts[step * self.matrices.len() + response];
             let term = |(j, b): (usize, f64)| {
                 constant += centre(j) * b;
-                (Predictor { column: x.column(j), centre: centre(j), multiplier: 1.0 }, b)
+                (Predictor::new(x.column(j), centre(j), 1.0), b)
             };
             let (predictors, beta): (Vec<_>, Vec<_>) =
                 self.nonzeros(response, step).map(term).unzip();

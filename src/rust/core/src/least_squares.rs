@@ -70,11 +70,7 @@ fn remove_mean(y: &mut [f64], weights: &[f64]) -> f64 {
 
 fn trace_compressed(runtime: &Runtime, task: Task, y: &[f64], weights: &[f64]) -> Result<Path> {
     let p = task.x.design.columns();
-    let responses = y.chunks(weights.len()).map(|y| Predictor {
-        column: Column::Dense(y),
-        centre: 0.0,
-        multiplier: 1.0,
-    });
+    let responses = y.chunks(weights.len()).map(|y| Predictor::new(Column::Dense(y), 0.0, 1.0));
     let all: Vec<Predictor> = (0..p).map(|j| task.x.predictor(j)).chain(responses).collect();
     let (root, rows) = square_root(design::weighted_gram(runtime, &all, weights)?)?;
     let (z, y) = root.split_at(rows * p);

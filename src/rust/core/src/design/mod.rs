@@ -4,14 +4,16 @@ mod column;
 mod gram;
 mod matrices;
 mod packed;
+mod predictor;
 mod products;
 mod sketch;
 mod standardized;
 
-pub use column::{Column, Predictor};
+pub use column::Column;
 pub use gram::{add_outer_product, weighted_gram};
 pub use matrices::{DenseMatrix, SparseMatrix};
 pub use packed::Packed;
+pub use predictor::{Codes, Predictor, Values};
 pub use products::{combine, cost, products};
 pub use sketch::{RoundedVector, Sketch};
 pub use standardized::{Scaling, Standardized};
@@ -27,8 +29,7 @@ pub trait Design: Sync {
     /// its centre and `total = Σv`. One call for many columns keeps the loop tight.
     fn centred_products(&self, indices: &[u32], v: &[f64], total: f64, out: &mut [f64]) {
         for (out, &index) in out.iter_mut().zip(indices) {
-            let z =
-                Predictor { column: self.column(index as usize), centre: *out, multiplier: 1.0 };
+            let z = Predictor::new(self.column(index as usize), *out, 1.0);
             *out = z.dot(v, total);
         }
     }

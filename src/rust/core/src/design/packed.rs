@@ -3,7 +3,7 @@
 //! A loop over columns of two or three entries spends its time on mispredicted loop ends. So
 //! the entries of short columns are copied into one flat list, which needs no inner loop.
 
-use super::{combine, products, Column, Predictor};
+use super::{combine, products, Predictor, Values};
 use crate::kernels::dense;
 use crate::runtime::Runtime;
 
@@ -36,8 +36,8 @@ impl<'a> Packed<'a> {
             shifts,
         };
         for (position, z) in predictors.iter().enumerate() {
-            match z.column {
-                Column::Sparse(x) if x.rows.len() <= SHORT && responses == 1 => {
+            match z.values {
+                Values::Sparse(x) if x.rows.len() <= SHORT && responses == 1 => {
                     let entry = |(row, value): (usize, f64)| Entry {
                         row: row as u32,
                         position: position as u32,
@@ -59,12 +59,12 @@ impl<'a> Packed<'a> {
         self.long.len() == self.shifts.len()
     }
 
-    /// `out = ZᵀV`, into zeros.
+    /// `out = ZᵀV`.
     pub fn products(&self, runtime: &Runtime, vectors: &[f64], out: &mut [f64]) {
         if self.is_all_long() {
             return products(runtime, &self.long, vectors, self.rows, out);
         }
-        dense::axpy(out, -dense::sum(vectors), &self.shifts);
+        dense::write_scaled(out, -dense::sum(vectors), &self.shifts, 0.0);
         for entry in &self.entries {
             out[entry.position as usize] += entry.value * vectors[entry.row as usize];
         }
@@ -73,9 +73,10 @@ impl<'a> Packed<'a> {
         self.long_positions.iter().zip(long).for_each(|(&at, product)| out[at] = product);
     }
 
-    /// `out = ZB`, into zeros.
+    /// `out = ZB`.
     pub fn combine(&self, runtime: &Runtime, coefficients: &[f64], out: &mut [f64]) {
         if self.is_all_long() {
+            out.fill(0.0);
             return combine(runtime, &self.long, coefficients, self.rows, out);
         }
         out.fill(-dense::dot(coefficients, &self.shifts));

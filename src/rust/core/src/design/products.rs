@@ -1,21 +1,24 @@
 //! `ZᵀV` and `ZB` for a list of predictors. Several vectors are stored one after another;
 //! coefficients and products are stored by predictor, the vector varying fastest.
 
-use super::{Column, Predictor};
+use super::Predictor;
+use super::Values::{Dense, Rounded, Sparse};
 use crate::kernels::dense::{self, Centred};
+use crate::kernels::rounded::{self, Singles};
+use crate::kernels::sparse::{self, LANES};
 use crate::runtime::Runtime;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// Multiply-adds in one piece of a threaded loop.
 const PIECE_WORK: usize = 25_000;
 
+/// How many sparse columns ahead to fetch.
+const AHEAD: usize = 2;
+
 /// The time of one pass, in units of one dense multiply-add.
 pub fn cost(predictors: &[Predictor]) -> usize {
-    let one = |predictor: &Predictor| match predictor.column {
-        Column::Dense(x) => x.len() + 16,
-        Column::Sparse(x) => 4 * x.rows.len() + 24,
-    };
-    predictors.iter().map(one).sum()
+    predictors.iter().map(Predictor::cost).sum()
 }
 
 /// `out = ZᵀV`.
@@ -28,63 +31,118 @@ pub fn products(
 ) {
     let vectors: Vec<&[f64]> = vectors.chunks_exact(rows).collect();
     let totals: Vec<f64> = vectors.iter().map(|v| dense::sum(v)).collect();
+    let singles: OnceLock<Vec<Singles>> = OnceLock::new();
+    let lanes = OnceLock::new();
     let work = cost(predictors);
     let width = (predictors.len() / (work / PIECE_WORK + 1) + 1).next_multiple_of(4);
     let pieces = predictors.chunks(width).zip(out.chunks_mut(width * vectors.len()));
     runtime.for_each(work * vectors.len(), pieces, |(predictors, out)| {
-        if let ([vector], Column::Sparse(_)) =
-            (&vectors[..], predictors[predictors.len() / 2].column)
-        {
-            return out
-                .iter_mut()
-                .zip(predictors)
-                .for_each(|(out, z)| *out = z.dot(vector, totals[0]));
+        if predictors[predictors.len() / 2].is_sparse() {
+            return match &vectors[..] {
+                [vector] => sparse_products(predictors, vector, totals[0], out),
+                _ => lane_products(
+                    predictors,
+                    &vectors,
+                    lanes.get_or_init(|| sparse::interleave(&vectors)),
+                    &totals,
+                    out,
+                ),
+            };
         }
         for (four, out) in predictors.chunks(4).zip(out.chunks_mut(4 * vectors.len())) {
-            if let Some(columns) = all_dense(four) {
-                dense_products(four, &columns, &vectors, out);
-                continue;
-            }
-            for (predictor, out) in four.iter().zip(out.chunks_mut(vectors.len())) {
-                for ((out, vector), &total) in out.iter_mut().zip(&vectors).zip(&totals) {
-                    *out = predictor.dot(vector, total);
+            match <&[Predictor; 4]>::try_from(four).map(|four| four.each_ref().map(|z| z.values)) {
+                Ok([Dense(a), Dense(b), Dense(c), Dense(d)]) => {
+                    let columns = std::array::from_fn(|at| ([a, b, c, d][at], four[at].centre));
+                    fill_by_tiles(four, &(columns, &vectors[..]), out);
+                }
+                Ok([Rounded(a), Rounded(b), Rounded(c), Rounded(d)]) => {
+                    let singles = singles
+                        .get_or_init(|| vectors.iter().map(|v| rounded::to_singles(v)).collect());
+                    fill_by_tiles(four, &([a, b, c, d], &singles[..]), out);
+                }
+                _ => {
+                    for (predictor, out) in four.iter().zip(out.chunks_mut(vectors.len())) {
+                        for ((out, vector), &total) in out.iter_mut().zip(&vectors).zip(&totals) {
+                            *out = predictor.dot(vector, total);
+                        }
+                    }
                 }
             }
         }
     });
 }
 
-fn all_dense<'a>(predictors: &[Predictor<'a>]) -> Option<[Centred<'a>; 4]> {
-    let get = |c: usize| match predictors.get(c)?.column {
-        Column::Dense(x) => Some((x, predictors[c].centre)),
-        Column::Sparse(_) => None,
-    };
-    Some([get(0)?, get(1)?, get(2)?, get(3)?])
+fn sparse_products(predictors: &[Predictor], vector: &[f64], total: f64, out: &mut [f64]) {
+    for (at, (out, z)) in out.iter_mut().zip(predictors).enumerate() {
+        predictors.get(at + AHEAD).inspect(|later| later.prefetch());
+        *out = z.dot(vector, total);
+    }
 }
 
-fn dense_products(four: &[Predictor], columns: &[Centred; 4], vectors: &[&[f64]], out: &mut [f64]) {
-    fn run<const V: usize>(
+/// Each stored entry meets `LANES` vectors in one instruction.
+fn lane_products(
+    predictors: &[Predictor],
+    vectors: &[&[f64]],
+    lanes: &[[f64; LANES]],
+    totals: &[f64],
+    out: &mut [f64],
+) {
+    for (block, lanes) in lanes.chunks(vectors[0].len()).enumerate() {
+        let chosen = block * LANES..vectors.len().min((block + 1) * LANES);
+        for (z, out) in predictors.iter().zip(out.chunks_mut(vectors.len())) {
+            let Sparse(x) = z.values else {
+                chosen.clone().for_each(|v| out[v] = z.dot(vectors[v], totals[v]));
+                continue;
+            };
+            for (v, sum) in chosen.clone().zip(sparse::dot_lanes(x, lanes)) {
+                out[v] = z.multiplier * (sum - z.centre * totals[v]);
+            }
+        }
+    }
+}
+
+/// Four columns, and the vectors that they are to multiply.
+trait Tiles {
+    /// The products with the V vectors from `first` on.
+    fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4];
+}
+
+impl Tiles for ([Centred<'_>; 4], &[&[f64]]) {
+    fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4] {
+        dense::tile(&self.0, &std::array::from_fn(|v| self.1[first + v]))
+    }
+}
+
+impl Tiles for ([&[i16]; 4], &[Singles]) {
+    fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4] {
+        let vectors = &self.1[first..first + V];
+        let sums = rounded::tile::<4, V>(&self.0, &std::array::from_fn(|v| &vectors[v].values[..]));
+        sums.map(|sums| std::array::from_fn(|v| f64::from(sums[v]) * vectors[v].scale))
+    }
+}
+
+fn fill_by_tiles(four: &[Predictor], tiles: &impl Tiles, out: &mut [f64]) {
+    fn fill<const V: usize>(
         four: &[Predictor],
-        columns: &[Centred; 4],
-        vectors: &[&[f64]],
+        sums: [[f64; V]; 4],
         first: usize,
         out: &mut [f64],
     ) -> usize {
-        let sums = dense::tile::<4, V>(columns, &std::array::from_fn(|v| vectors[first + v]));
+        let count = out.len() / 4;
         for (c, sums) in sums.iter().enumerate() {
             for (v, sum) in sums.iter().enumerate() {
-                out[c * vectors.len() + first + v] = sum * four[c].multiplier;
+                out[c * count + first + v] = sum * four[c].multiplier;
             }
         }
         V
     }
     let mut done = 0;
-    while done < vectors.len() {
-        done += match vectors.len() - done {
-            1 => run::<1>(four, columns, vectors, done, out),
-            2 => run::<2>(four, columns, vectors, done, out),
-            3 => run::<3>(four, columns, vectors, done, out),
-            _ => run::<4>(four, columns, vectors, done, out),
+    while done < out.len() / 4 {
+        done += match out.len() / 4 - done {
+            1 => fill(four, tiles.tile::<1>(done), done, out),
+            2 => fill(four, tiles.tile::<2>(done), done, out),
+            3 | 5 | 6 => fill(four, tiles.tile::<3>(done), done, out),
+            _ => fill(four, tiles.tile::<4>(done), done, out),
         };
     }
 }
@@ -103,7 +161,10 @@ pub fn combine(
     let work = cost(predictors);
     for (response, out) in out.chunks_exact_mut(rows).enumerate() {
         let add = |chosen: Range<usize>, first_row: usize, out: &mut [f64]| {
-            let terms = chosen.map(|c| (&predictors[c], coefficients[c * responses + response]));
+            let terms = chosen.map(|c| {
+                predictors.get(c + AHEAD).inspect(|later| later.prefetch());
+                (&predictors[c], coefficients[c * responses + response])
+            });
             add_terms(terms, first_row..first_row + out.len(), out.len() < rows, out);
         };
         let parts = (work / PIECE_WORK.max(48 * rows)).min(16) & !1;
@@ -131,7 +192,7 @@ fn even_edges(predictors: &[Predictor], work: usize, parts: usize) -> Vec<usize>
         if done * parts >= edges.len() * work {
             edges.push(at);
         }
-        done += cost(std::slice::from_ref(predictor));
+        done += predictor.cost();
     }
     edges.resize(parts + 1, predictors.len());
     edges
@@ -143,13 +204,15 @@ fn add_terms<'a>(
     is_partial: bool,
     out: &mut [f64],
 ) {
+    let most = terms.size_hint().0;
     let mut waiting: [Centred; 4] = [(&[], 0.0); 4];
     let mut multiples = [0.0; 4];
     let (mut count, mut constant) = (0, 0.0);
+    let (mut codes, mut code_multiples) = (Vec::new(), Vec::new());
     for (predictor, coefficient) in terms.filter(|term| term.1 != 0.0) {
         let multiple = coefficient * predictor.multiplier;
-        match predictor.column {
-            Column::Dense(x) => {
+        match predictor.values {
+            Dense(x) => {
                 waiting[count] = (&x[rows.clone()], predictor.centre);
                 multiples[count] = multiple;
                 count = (count + 1) % 4;
@@ -157,7 +220,15 @@ fn add_terms<'a>(
                     dense::add_columns(out, &waiting, &multiples);
                 }
             }
-            Column::Sparse(x) => {
+            Rounded(x) => {
+                if codes.is_empty() {
+                    codes.reserve(most);
+                    code_multiples.reserve(most);
+                }
+                codes.push(&x[rows.start..]);
+                code_multiples.push(multiple);
+            }
+            Sparse(x) => {
                 constant -= multiple * predictor.centre;
                 if is_partial {
                     for (row, value) in x.within(rows.clone()).iter() {
@@ -171,6 +242,9 @@ fn add_terms<'a>(
     }
     for c in 0..count {
         dense::add_columns(out, &[waiting[c]], &[multiples[c]]);
+    }
+    if !codes.is_empty() {
+        rounded::combine(out, &codes, &code_multiples);
     }
     if constant != 0.0 {
         out.iter_mut().for_each(|out| *out += constant);

@@ -95,7 +95,7 @@ impl<'a> Standardized<'a> {
     #[inline]
     pub fn predictor(&self, column: usize) -> Predictor<'a> {
         let Transform { centre, multiplier } = self.transforms[column];
-        Predictor { column: self.design.column(column), centre, multiplier }
+        Predictor::new(self.design.column(column), centre, multiplier)
     }
 
     /// `zᵀv` for each of `columns`, given `total = Σv`.
@@ -181,7 +181,7 @@ fn moments(column: Column, weights: &Weights) -> (f64, f64) {
             x.dot(w)
         }
     };
-    let centred = Predictor { column, centre: mean, multiplier: 1.0 };
+    let centred = Predictor::new(column, mean, 1.0);
     (mean, centred.weighted_square(w, 1.0))
 }
 

@@ -17,6 +17,7 @@ pub use gaussian::Gaussian;
 pub use multinomial::Multinomial;
 pub use poisson::Poisson;
 
+use crate::kernels::dense;
 use crate::Result;
 
 pub trait Family {
@@ -65,11 +66,7 @@ impl Curvature {
     pub fn apply(&self, v: &[f64], out: &mut [f64]) {
         match &self.coupled {
             Some(product) => product(v, out),
-            None => {
-                for ((out, v), h) in out.iter_mut().zip(v).zip(&self.bound) {
-                    *out = h * v;
-                }
-            }
+            None => dense::multiply(out, v, &self.bound),
         }
     }
 }

@@ -3,6 +3,7 @@
 
 use super::component::Component;
 use crate::kernels::dense::{self, axpy, dot};
+use crate::kernels::kernel;
 use crate::penalty::ScalarTerm;
 use crate::runtime::Runtime;
 use faer::Mat;
@@ -31,12 +32,18 @@ fn combine<'m>(
 ) {
     out.clear();
     out.resize(len, 0.0);
-    let (eights, rest) = multiples.as_chunks::<8>();
-    for (block, multiples) in eights.iter().enumerate() {
-        dense::add_columns(out, &std::array::from_fn(|c| (column(8 * block + c), 0.0)), multiples);
-    }
-    for (c, &multiple) in rest.iter().enumerate() {
-        axpy(out, multiple, column(8 * eights.len() + c));
+    dense::add_many(out, multiples, column);
+}
+
+kernel! {
+    /// How far each entry of w off the support lies outside its box.
+    fn box_excess(_, s: &[f64], penalty: &[f64], w: &[f64], beta: &[f64]) -> Vec<f64> {
+        let mut out = w.to_vec();
+        for ((out, &b), (s, room)) in out.iter_mut().zip(beta).zip(s.iter().zip(penalty)) {
+            let excess = (*out - s).abs() - room;
+            *out = if (b == 0.0) & (excess > 0.0) { excess } else { 0.0 };
+        }
+        out
     }
 }
 
@@ -48,14 +55,19 @@ impl ColumnSolver {
         component: &mut Component,
         j: usize,
         mut accuracy: f64,
-        is_seed: impl Fn(usize) -> bool,
+        seeds: Option<&dyn Fn(usize, usize) -> bool>,
     ) -> &[f64] {
         let w = &component.covariance;
         let (s, penalty) =
             (component.correlation.col_as_slice(j), component.penalty.col_as_slice(j));
         let beta = component.coefficients.col_as_slice_mut(j);
-        self.members.clear();
-        self.members.extend((0..s.len()).filter(|&i| beta[i] != 0.0 || is_seed(i)));
+        self.members.resize(s.len(), 0);
+        let mut count = 0;
+        for (i, &b) in beta.iter().enumerate() {
+            self.members[count] = i;
+            count += usize::from((b != 0.0) | seeds.is_some_and(|is_seed| is_seed(i, j)));
+        }
+        self.members.truncate(count);
         for _ in 0..MAX_ROUNDS {
             let size = self.members.len();
             self.gather(w);
@@ -71,17 +83,15 @@ impl ColumnSolver {
 
             combine(&mut self.product, s.len(), &self.beta, |c| w.col_as_slice(self.members[c]));
             self.product[j] = w[(j, j)];
-            let is_violated = |i: usize| {
-                (s[i] - self.product[i]).abs() > penalty[i] + 2.0 * accuracy
-                    && beta[i] == 0.0
-                    && i != j
-            };
             // W stays positive definite just when this Schur complement is positive.
             let is_definite = w[(j, j)] > dot(&self.product, beta);
-            if is_definite && !(0..s.len()).any(is_violated) {
+            let mut excess = box_excess(s, penalty, &self.product, beta);
+            excess[j] = 0.0;
+            if is_definite && dense::largest_deviation(&excess, 0.0) <= 2.0 * accuracy {
                 return &self.product;
             }
-            self.members = (0..s.len()).filter(|&i| beta[i] != 0.0 || is_violated(i)).collect();
+            self.members =
+                (0..s.len()).filter(|&i| beta[i] != 0.0 || excess[i] > 2.0 * accuracy).collect();
             accuracy *= if is_definite { 1.0 } else { 0.1 };
             if accuracy < 1e-18 {
                 break;

@@ -4,14 +4,18 @@
 use super::column::ColumnSolver;
 use super::{inverse, GraphProblem};
 use crate::error::try_matrix;
+use crate::kernels::{dense, kernel};
 use crate::penalty::ScalarTerm;
 use crate::runtime::Runtime;
 use crate::solution::StopReason;
+use crate::solver::difference;
 use crate::Result;
 use faer::Mat;
 
 /// Boxes tried on the way to a positive definite start, before concluding there is none.
 const MAX_STAGES: usize = 60;
+/// Successive over-relaxation. It halves the sweeps where they converge slowly.
+const OVERSHOOT: f64 = 0.38;
 
 pub struct Component {
     pub correlation: Mat<f64>,
@@ -31,6 +35,25 @@ pub struct Solution {
     pub fit: f64,
     pub kkt: f64,
     pub sweeps: usize,
+}
+
+struct Sweep {
+    /// The largest change in W.
+    change: f64,
+    /// The trace of Θ.
+    trace: f64,
+}
+
+kernel! {
+    /// Turns column j's last `step` into a further one, within the box and off the support.
+    fn overshoot(_, component: &Component, j: usize, step: &mut [f64]) {
+        let Component { correlation, penalty, covariance, coefficients, .. } = component;
+        let [s, room, w, beta] = [correlation, penalty, covariance, coefficients].map(|m| m.col_as_slice(j));
+        for ((step, &b), (w, (s, room))) in step.iter_mut().zip(beta).zip(w.iter().zip(s.iter().zip(room))) {
+            let further = (OVERSHOOT * *step).max((s - room - w).min(0.0)).min((s + room - w).max(0.0));
+            *step = if b == 0.0 { further } else { 0.0 };
+        }
+    }
 }
 
 impl Component {
@@ -55,13 +78,18 @@ impl Component {
         // Inverting magnifies an error in W, so the certificate says how far to go on.
         let mut goal = allowed / largest_unit;
         let mut change = 0.05 / largest_unit;
+        let (mut trace, mut least, mut is_falling) = (None, f64::INFINITY, true);
         for sweeps in 1..=problem.max_sweeps {
             let seeds = (sweeps == 1).then_some(is_strong);
-            change = self.sweep(runtime, (0.03 * change).min(1e-3), seeds)?;
+            let sweep = self.sweep(runtime, (0.01 * change).min(1e-3), seeds, trace)?;
+            is_falling &= sweeps <= 3 || sweep.change < least;
+            (change, least) = (sweep.change, least.min(sweep.change));
+            trace = is_falling.then_some(sweep.trace);
             if change > goal.max(1e-15) {
                 continue;
             }
             let (precision, fit, kkt) = self.certify(runtime)?;
+
             if kkt <= allowed {
                 let Self { covariance, coefficients, .. } = self;
                 return Ok(Ok(Solution { precision, covariance, coefficients, fit, kkt, sweeps }));
@@ -73,26 +101,35 @@ impl Component {
         Ok(Err(StopReason::MaxPasses))
     }
 
-    /// Updates every row and column once. Returns the largest change in W.
+    /// Updates every row and column once. Given the last sweep's `trace`, it overshoots.
     fn sweep(
         &mut self,
         runtime: &Runtime,
         accuracy: f64,
         seeds: Option<&dyn Fn(usize, usize) -> bool>,
-    ) -> Result<f64> {
+        trace: Option<f64>,
+    ) -> Result<Sweep> {
         let mut solver = ColumnSolver::default();
-        let mut change = 0.0f64;
+        let mut sweep = Sweep { change: 0.0, trace: 0.0 };
         for j in 0..self.size() {
             runtime.check()?;
-            let is_seed = |i: usize| seeds.is_some_and(|seeds| seeds(i, j));
-            let column = solver.solve(runtime, self, j, accuracy.max(1e-16), is_seed);
-            for (i, &value) in column.iter().enumerate() {
-                change = change.max((value - self.covariance[(i, j)]).abs());
-                self.covariance[(j, i)] = value;
-            }
+            let column = solver.solve(runtime, self, j, accuracy.max(1e-16), seeds);
+            let mut step = difference(column, self.covariance.col_as_slice(j));
+            sweep.change = sweep.change.max(dense::largest_deviation(&step, 0.0));
+            let schur =
+                (column[j] - dense::dot(column, self.coefficients.col_as_slice(j))).max(1e-300);
+            sweep.trace += 1.0 / schur;
             self.covariance.col_as_slice_mut(j).copy_from_slice(column);
+            if let Some(trace) = trace {
+                overshoot(self, j, &mut step);
+                // Going on by e takes `eᵀW⁻¹e ≤ ‖e‖²·tr(Θ)` from the Schur complement.
+                let share = ((0.25 * schur / trace).sqrt() / dense::norm(&step)).min(1.0);
+                dense::axpy(self.covariance.col_as_slice_mut(j), share, &step);
+            }
+            step.copy_from_slice(self.covariance.col_as_slice(j));
+            self.covariance.row_mut(j).iter_mut().zip(step).for_each(|(w, value)| *w = value);
         }
-        runtime.check().map(|()| change)
+        runtime.check().map(|()| sweep)
     }
 
     /// `S + shrink·(W − S)`, cut to the box if `clips`. The diagonal is at the box's top.
@@ -146,7 +183,7 @@ impl Component {
             self.covariance = start;
             let wanted = std::mem::replace(&mut self.penalty, looser);
             for _ in 0..3 {
-                self.sweep(runtime, 1e-9, None)?;
+                self.sweep(runtime, 1e-9, None, None)?;
             }
             self.penalty = wanted;
             guess = Self::copy(&self.covariance)?;
@@ -160,7 +197,7 @@ impl Component {
         let mut precision = try_matrix(size, size)?;
         for j in 0..size {
             let (w, beta) = (self.covariance.col_as_slice(j), self.coefficients.col_as_slice(j));
-            let diagonal = 1.0 / (w[j] - crate::kernels::dense::dot(w, beta));
+            let diagonal = 1.0 / (w[j] - dense::dot(w, beta));
             for (i, &b) in beta.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
                 precision[(i, j)] -= 0.5 * b * diagonal;
                 precision[(j, i)] = precision[(i, j)];

@@ -1,6 +1,7 @@
 //! Products with dense columns. A column is centred as it is read, so a mean that dwarfs
 //! the spread costs no digits.
 
+use super::Entry;
 use pulp::Simd;
 
 /// A dense column and the value to subtract from each entry.
@@ -49,48 +50,43 @@ kernel! {
     }
 }
 
-/// `Σᵢ term(a[i], b[i])`, where `add(a, b, sum)` adds one term and a term is 0 if `b` is.
+/// `Σᵢ term(a[i] − centre, b[i])`, where `add(a, b, sum)` adds one term and a term is 0 if `b` is.
 #[inline(always)]
-fn reduce<S: Simd>(
+fn reduce<S: Simd, E: Entry>(
     simd: S,
-    a: &[f64],
+    (a, centre): (&[E], f64),
     b: &[f64],
     add: impl Fn(S::f64s, S::f64s, S::f64s) -> S::f64s,
 ) -> f64 {
-    let (a_head, a_tail) = S::as_simd_f64s(a);
-    let (b_head, b_tail) = S::as_simd_f64s(&b[..a.len()]);
-    let (a_fours, a_rest) = a_head.as_chunks::<4>();
+    let (lanes, centre) = (S::F64_LANES, simd.splat_f64s(centre));
+    let (b_head, b_tail) = S::as_simd_f64s(b);
     let (b_fours, b_rest) = b_head.as_chunks::<4>();
+    let (a_head, a_tail) = a.split_at(b_head.len() * lanes);
     let mut sums = [simd.splat_f64s(0.0); 4];
-    for (a, b) in a_fours.iter().zip(b_fours) {
-        for lane in 0..4 {
-            sums[lane] = add(a[lane], b[lane], sums[lane]);
+    for (a, b) in a_head.chunks_exact(4 * lanes).zip(b_fours) {
+        for k in 0..4 {
+            sums[k] = add(E::load(simd, &a[k * lanes..], centre), b[k], sums[k]);
         }
     }
-    for (&a, &b) in a_rest.iter().zip(b_rest) {
-        sums[0] = add(a, b, sums[0]);
+    for (a, &b) in a_head[b_fours.len() * 4 * lanes..].chunks_exact(lanes).zip(b_rest) {
+        sums[0] = add(E::load(simd, a, centre), b, sums[0]);
     }
-    let (a, b) = (simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
+    let (a, b) = (E::load_last(simd, a_tail, b_tail.len(), centre), simd.partial_load_f64s(b_tail));
     let first = simd.add_f64s(sums[0], add(a, b, sums[1]));
     simd.reduce_sum_f64s(simd.add_f64s(first, simd.add_f64s(sums[2], sums[3])))
 }
 
 kernel! {
     /// `Σᵢ (x[i] − centre)·v[i]`.
-    pub fn centred_dot(simd, x: &[f64], centre: f64, v: &[f64]) -> f64 {
-        let centre = simd.splat_f64s(centre);
-        reduce(simd, x, v, #[inline(always)] |x, v, sum| {
-            simd.mul_add_e_f64s(simd.sub_f64s(x, centre), v, sum)
-        })
+    pub fn centred_dot(simd, x: &[impl Entry], centre: f64, v: &[f64]) -> f64 {
+        reduce(simd, (x, centre), v, #[inline(always)] |x, v, sum| simd.mul_add_e_f64s(x, v, sum))
     }
 }
 
 kernel! {
     /// `Σᵢ w[i]·(x[i] − centre)²`.
-    pub fn weighted_square(simd, x: &[f64], centre: f64, w: &[f64]) -> f64 {
-        let centre = simd.splat_f64s(centre);
-        reduce(simd, x, w, #[inline(always)] |x, w, sum| {
-            let x = simd.sub_f64s(x, centre);
+    pub fn weighted_square(simd, x: &[impl Entry], centre: f64, w: &[f64]) -> f64 {
+        reduce(simd, (x, centre), w, #[inline(always)] |x, w, sum| {
             simd.mul_add_e_f64s(simd.mul_f64s(x, w), x, sum)
         })
     }
@@ -98,7 +94,7 @@ kernel! {
 
 kernel! {
     pub fn sum(simd, x: &[f64]) -> f64 {
-        reduce(simd, x, x, #[inline(always)] |x, _, sum| simd.add_f64s(x, sum))
+        reduce(simd, (x, 0.0), x, #[inline(always)] |x, _, sum| simd.add_f64s(x, sum))
     }
 }
 
@@ -116,7 +112,7 @@ kernel! {
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    centred_dot(a, 0.0, b)
+    centred_dot(a, 0.0, &b[..a.len()])
 }
 
 pub fn norm(a: &[f64]) -> f64 {
@@ -169,6 +165,17 @@ kernel! {
     }
 }
 
+/// `out += Σ_c multiples[c]·column(c)`.
+pub fn add_many<'c>(out: &mut [f64], multiples: &[f64], column: impl Fn(usize) -> &'c [f64]) {
+    let (eights, rest) = multiples.as_chunks::<8>();
+    for (block, multiples) in eights.iter().enumerate() {
+        add_columns(out, &std::array::from_fn(|c| (column(8 * block + c), 0.0)), multiples);
+    }
+    for (c, &multiple) in rest.iter().enumerate() {
+        axpy(out, multiple, column(8 * eights.len() + c));
+    }
+}
+
 /// `out += multiple·x`.
 pub fn axpy(out: &mut [f64], multiple: f64, x: &[f64]) {
     add_columns(out, &[(x, 0.0)], &[multiple]);
@@ -176,10 +183,32 @@ pub fn axpy(out: &mut [f64], multiple: f64, x: &[f64]) {
 
 kernel! {
     /// `out += multiple·w∘(x − centre)`.
-    pub fn add_weighted(_, out: &mut [f64], multiple: f64, x: &[f64], centre: f64, w: &[f64]) {
-        for ((out, x), w) in out.iter_mut().zip(x).zip(w) {
-            *out += multiple * w * (x - centre);
+    pub fn add_weighted(_, out: &mut [f64], multiple: f64, x: &[impl Entry], centre: f64, w: &[f64]) {
+        for ((out, &x), w) in out.iter_mut().zip(x).zip(w) {
+            *out += multiple * w * (x.into() - centre);
         }
+    }
+}
+
+kernel! {
+    /// `out = multiple·(x − centre)`.
+    pub fn write_scaled(_, out: &mut [f64], multiple: f64, x: &[impl Entry], centre: f64) {
+        for (out, &x) in out.iter_mut().zip(x) {
+            *out = multiple * (x.into() - centre);
+        }
+    }
+}
+
+kernel! {
+    /// `out = a∘b`.
+    pub fn multiply(_, out: &mut [f64], a: &[f64], b: &[f64]) {
+        out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * b);
+    }
+}
+
+kernel! {
+    pub fn multiply_by(_, out: &mut [f64], factors: &[f64]) {
+        out.iter_mut().zip(factors).for_each(|(out, factor)| *out *= factor);
     }
 }
 

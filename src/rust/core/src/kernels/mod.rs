@@ -37,10 +37,14 @@ pub(crate) use kernel;
 
 pub mod dense;
 pub mod elementary;
+mod entry;
 pub mod quantized;
+pub mod rounded;
 pub mod sparse;
 #[cfg(test)]
 mod tests;
+
+pub use entry::{Entry, PADDING};
 
 #[cfg(test)]
 thread_local!(static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) });
@@ -64,12 +68,18 @@ pub(crate) fn arch() -> Arch {
 /// Hints that `data` is about to be read.
 #[inline(always)]
 pub fn prefetch<T>(data: &[T]) {
+    prefetch_lines(data, size_of_val(data).div_ceil(64));
+}
+
+/// Hints at `count` cache lines from the start of `data`, even past its end.
+#[inline(always)]
+pub fn prefetch_lines<T>(data: &[T], count: usize) {
     #[cfg(target_arch = "x86_64")]
-    for line in data.chunks(64 / size_of::<T>()) {
+    for line in 0..count {
         use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T0};
         // SAFETY: a prefetch reads nothing and cannot fault; SSE is in the x86-64 baseline.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(data.as_ptr().cast::<i8>().wrapping_add(64 * line)) };
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = data;
+    let _ = (data, count);
 }

@@ -1,4 +1,4 @@
-//! Rounding columns to 8 bits, and their exact integer products with a 16-bit vector.
+//! Rounding columns to 8 or 16 bits, and the exact products of bytes with a 16-bit vector.
 
 use super::elementary::ROUNDER;
 use super::{arch, prefetch};
@@ -34,6 +34,15 @@ kernel! {
             let error = v - ((v + ROUNDER) - ROUNDER);
             (squares + v * v, errors + error * error)
         })
+    }
+}
+
+kernel! {
+    /// Writes `round(x·per_step)`, which must lie within ±32767.
+    pub fn round_to_words(_, x: &[f64], per_step: f64, out: &mut [i16]) {
+        for (code, x) in out.iter_mut().zip(x) {
+            *code = (x * per_step + ROUNDER).to_bits() as i16;
+        }
     }
 }
 

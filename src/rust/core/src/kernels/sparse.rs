@@ -38,7 +38,15 @@ impl<'a> Entries<'a> {
     /// `out += multiple·x`.
     #[inline(always)]
     pub fn add_to(self, out: &mut [f64], multiple: f64) {
-        for (row, value) in self.iter() {
+        let (row_fours, rows) = self.rows.as_chunks::<4>();
+        let (value_fours, values) = self.values.as_chunks::<4>();
+        // Rows differ, so all four can be read before any is written.
+        for (rows, values) in row_fours.iter().zip(value_fours) {
+            let sums: [f64; 4] =
+                std::array::from_fn(|k| out[rows[k] as usize] + multiple * values[k]);
+            (0..4).for_each(|k| out[rows[k] as usize] = sums[k]);
+        }
+        for (row, value) in (Entries { rows, values }).iter() {
             out[row] += multiple * value;
         }
     }
@@ -50,5 +58,28 @@ impl<'a> Entries<'a> {
         for (row, value) in self.iter() {
             out[row] += multiple * value * w[row];
         }
+    }
+}
+
+pub const LANES: usize = 8;
+
+/// Blocks of `LANES` vectors, each stored row by row, and padded with zeros.
+pub fn interleave(vectors: &[&[f64]]) -> Vec<[f64; LANES]> {
+    let mut out = Vec::with_capacity(vectors.len().div_ceil(LANES) * vectors[0].len());
+    for block in vectors.chunks(LANES) {
+        let row = |i: usize| std::array::from_fn(|v| block.get(v).map_or(0.0, |vector| vector[i]));
+        out.extend((0..block[0].len()).map(row));
+    }
+    out
+}
+
+kernel! {
+    /// The products of x with one block of interleaved vectors.
+    pub fn dot_lanes(_, x: Entries, rows: &[[f64; LANES]]) -> [f64; LANES] {
+        let mut sums = [0.0; LANES];
+        for (row, value) in x.iter() {
+            sums.iter_mut().zip(&rows[row]).for_each(|(sum, v)| *sum += value * v);
+        }
+        sums
     }
 }

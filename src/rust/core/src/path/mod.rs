@@ -3,7 +3,7 @@
 mod record;
 mod start;
 
-use crate::design::{Sketch, Standardized};
+use crate::design::{Codes, Sketch, Standardized};
 use crate::family::Family;
 use crate::fit::{Options, Screen};
 use crate::penalty::{Level, Penalty, ALPHA_FLOOR};
@@ -49,7 +49,8 @@ struct Driver<'a> {
 /// Returns standardized coefficients.
 pub fn trace(runtime: &Runtime, task: &Task) -> Result<Path> {
     let ones = vec![1.0; task.x.design.rows()];
-    let mut driver = Driver::start(runtime, task, &ones)?;
+    let codes = Codes::new();
+    let mut driver = Driver::start(runtime, task, &ones, &codes)?;
     let lambdas = task.options.lambdas.values(driver.lambda);
     let start = (driver.lambda, driver.solver.point.clone());
     for (index, &lambda) in lambdas.iter().enumerate() {
@@ -140,10 +141,13 @@ impl<'a> Driver<'a> {
             Screen::Active => strong.clear(),
             Screen::Combined => {}
         }
-        step.strong_violations = self.warm_start(lambda, allowed)?;
+        step.strong_violations = self.warm_start(&strong, lambda, allowed)?;
 
         // Early solves only have to show which groups want to enter.
-        let mut accuracy = allowed.max(0.2 * self.solver.violation(level).min(0.1 * yardstick));
+        let mut accuracy = match level.l1 == 0.0 {
+            true => allowed,
+            false => allowed.max(0.2 * self.solver.violation(level).min(0.1 * yardstick)),
+        };
         loop {
             // (b) Solve on the working set.
             match self.solver.solve(level, accuracy)? {
@@ -154,11 +158,10 @@ impl<'a> Driver<'a> {
             let residual = &self.solver.point.residual;
 
             // (c) Check the strong set.
-            strong.retain(|&group| self.screener.is_watched(group));
-            let scores = self.screener.scores(self.runtime, &strong, residual);
+            let scores = self.screener.recheck(self.runtime, &strong, residual, level.l1);
             let (admitted, worst) = self.admit_violators(&scores, level, allowed);
             step.strong_violations += admitted;
-            if admitted > 0 || self.solver.violation(level) > allowed {
+            if admitted > 0 || !self.solver.confirm(level, allowed)? {
                 accuracy = if admitted > 16 { allowed.max(0.05 * worst) } else { allowed };
                 continue;
             }
@@ -184,9 +187,9 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// Continues the path in a straight line. The strong groups that violate at the new λ both
-    /// here and there will almost surely enter, and need not wait for step (c). Returns how many.
-    fn warm_start(&mut self, lambda: f64, allowed: f64) -> Result<usize> {
+    /// Continues the path in a straight line. The strong groups that violate there
+    /// will almost surely enter, and need not wait for step (c). Returns how many.
+    fn warm_start(&mut self, strong: &[u32], lambda: f64, allowed: f64) -> Result<usize> {
         let level = self.task.penalty.level(lambda);
         let current = (self.lambda, self.solver.point.clone());
         let Some((before, earlier)) = self.earlier.replace(current) else { return Ok(0) };
@@ -195,12 +198,9 @@ impl<'a> Driver<'a> {
             return Ok(0);
         }
         let mut admitted = 0;
-        if self.task.options.screen == Screen::Combined {
+        if self.task.options.screen == Screen::Combined && level.l1 > 0.0 {
             let forecast = extrapolated(&self.solver.point.residual, &earlier.residual, ratio);
-            let likely = self.candidates.iter().filter(|c| c.score > level.l1);
-            let likely: Vec<u32> =
-                likely.map(|c| c.group).filter(|&g| self.screener.is_watched(g)).collect();
-            let scores = self.screener.scores(self.runtime, &likely, &forecast);
+            let scores = self.screener.recheck(self.runtime, strong, &forecast, level.l1);
             admitted = self.admit_violators(&scores, level, allowed).0;
         }
         self.solver.anticipate(level, earlier, ratio)?;

@@ -1,12 +1,13 @@
 //! The top of the path.
 
 use super::{Driver, Task};
+use crate::design::Codes;
 use crate::kernels::dense;
 use crate::penalty::{Level, ALPHA_FLOOR};
 use crate::runtime::Runtime;
 use crate::screening::Screener;
 use crate::solution::Path;
-use crate::solver::{Solver, WorkingSet};
+use crate::solver::{Rounding, Solver, WorkingSet};
 use crate::Result;
 
 impl<'a> Driver<'a> {
@@ -15,6 +16,7 @@ impl<'a> Driver<'a> {
         runtime: &'a Runtime<'a>,
         task: &'a Task<'a>,
         ones: &'a [f64],
+        codes: &'a Codes,
     ) -> Result<Self> {
         let Task { x, family, penalty, .. } = task;
         let unit = x.intercept_unit();
@@ -24,10 +26,11 @@ impl<'a> Driver<'a> {
             set.push_intercept(ones, unit);
             intercepts.extend(family.starting_intercepts().iter().map(|a| a / unit));
         }
+        let rounding = Rounding::new(codes, ones.len(), x.design.columns());
         let mut driver = Self {
             runtime,
             task,
-            solver: Solver::new(runtime, *family, task.offset, set, intercepts)?,
+            solver: Solver::new(runtime, *family, task.offset, set, rounding, intercepts)?,
             screener: Screener::new(x, task.sketch, penalty)?,
             candidates: Vec::new(),
             lambda: 0.0,

@@ -35,6 +35,13 @@ pub struct Level {
     pub l2: f64,
 }
 
+impl Level {
+    #[inline(always)]
+    pub fn scalar(self, factor: f64, (lower, upper): (f64, f64)) -> ScalarTerm {
+        ScalarTerm { l1: self.l1 * factor, l2: self.l2 * factor, lower, upper }
+    }
+}
+
 impl<'a> Penalty<'a> {
     pub fn level(&self, lambda: f64) -> Level {
         Level { l1: self.alpha * lambda, l2: (1.0 - self.alpha) * self.ridge_scale * lambda }

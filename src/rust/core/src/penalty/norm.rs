@@ -16,11 +16,17 @@ fn norm(values: impl Iterator<Item = f64>) -> f64 {
 
 impl NormTerm<'_> {
     /// `l1/‖b‖`: the norm's curvature across `b`. It has none along `b`.
-    pub fn bend(&self, b: &[f64]) -> f64 {
+    fn bend(&self, b: &[f64]) -> f64 {
         match self.l1 > 0.0 {
             true => self.l1 / norm(b.iter().copied()),
             false => 0.0,
         }
+    }
+
+    /// Whether the penalty is smooth at `b`.
+    pub fn is_free(&self, b: &[f64]) -> bool {
+        (self.l1 == 0.0 || b.iter().any(|&b| b != 0.0))
+            && b.iter().zip(self.limits).all(|(b, (lo, hi))| lo < b && b < hi)
     }
 
     /// The distance from `g` to the penalty's subdifferential at `b`.

@@ -12,7 +12,7 @@ pub struct ScalarTerm {
 /// `pull`, or 0 where it pushes `b` past a limit.
 #[inline(always)]
 pub fn feasible_part(pull: f64, b: f64, lower: f64, upper: f64) -> f64 {
-    match (b >= upper && pull > 0.0) || (b <= lower && pull < 0.0) {
+    match ((b >= upper) & (pull > 0.0)) | ((b <= lower) & (pull < 0.0)) {
         true => 0.0,
         false => pull,
     }
@@ -54,6 +54,15 @@ impl ScalarTerm {
             (false, true) => (0.0, self.upper),
             (false, false) => (self.lower, 0.0),
         }
+    }
+
+    /// The values of `g` that hold `b` where it is, for a `b` that is not free.
+    pub fn subgradients(&self, b: f64) -> (f64, f64) {
+        let slope = |side: f64| self.l2 * b + self.l1.copysign(if b == 0.0 { side } else { b });
+        (
+            if b > self.lower { slope(-1.0) } else { f64::NEG_INFINITY },
+            if b < self.upper { slope(1.0) } else { f64::INFINITY },
+        )
     }
 
     /// The minimizer of `curvature·b²/2 − linear·b` plus the penalty.

@@ -14,6 +14,9 @@ static SPARE_BYTES: AtomicUsize = AtomicUsize::new(0);
 /// The size of the allocation that failed, or 0.
 static SHORTFALL: AtomicUsize = AtomicUsize::new(0);
 
+/// Up to this size glibc's `malloc` has a cache for each thread, which its `calloc` does not use.
+const SMALL: usize = 1024;
+
 /// Install as the `#[global_allocator]`.
 pub struct Allocator;
 
@@ -70,14 +73,23 @@ fn with_retry(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     allocate()
 }
 
-// SAFETY: every call goes to `System` unchanged. A failed call has no effect, so it may be repeated.
+// SAFETY: every block comes from `System`, with the layout asked for, and only its own bytes are
+// zeroed. A failed call has no effect, so it may be repeated.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         with_retry(layout.size(), || System.alloc(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        with_retry(layout.size(), || System.alloc_zeroed(layout))
+        if layout.size() > SMALL {
+            return with_retry(layout.size(), || System.alloc_zeroed(layout));
+        }
+        // Hidden, or the compiler would turn these two steps back into `calloc`.
+        let block = std::hint::black_box(self.alloc(layout));
+        if !block.is_null() {
+            block.write_bytes(0, layout.size());
+        }
+        block
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {

@@ -93,7 +93,7 @@ impl<'a> Screener<'a> {
         (0..self.base.len() as u32).filter(|&group| self.is_watched(group))
     }
 
-    pub fn is_watched(&self, group: u32) -> bool {
+    fn is_watched(&self, group: u32) -> bool {
         self.base[group as usize] > f64::NEG_INFINITY
     }
 
@@ -123,6 +123,32 @@ impl<'a> Screener<'a> {
             self.scorer.candidate(*group, gradient)
         };
         groups.iter().map(score).collect()
+    }
+
+    /// Exact scores of those of the given groups that are watched and may reach `threshold`.
+    pub fn recheck(
+        &mut self,
+        runtime: &Runtime,
+        groups: &[u32],
+        residual: &[f64],
+        threshold: f64,
+    ) -> Vec<Candidate> {
+        if groups.is_empty() {
+            return Vec::new();
+        }
+        let norm = self.travel_to(residual);
+        let bound = |g: usize| self.base[g] + self.reach[g] * (self.travelled + SLACK);
+        let doubtful: Vec<u32> =
+            groups.iter().copied().filter(|&g| bound(g as usize) * norm >= threshold).collect();
+        let scores = self.scores(runtime, &doubtful, residual);
+        let mut ledger = Ledger {
+            first: 0,
+            base: &mut self.base,
+            reach: &self.reach,
+            travelled: self.travelled,
+        };
+        scores.iter().for_each(|c| ledger.note(c.group, c.score / norm));
+        scores
     }
 
     /// Every watched group whose score reaches `threshold`, in order.
@@ -161,7 +187,7 @@ impl<'a> Screener<'a> {
         examine: f64,
         report: f64,
     ) -> Result<Vec<Candidate>> {
-        let probe = self.travel_to(residual);
+        let probe = self.probe(residual);
         let (scorer, travelled) = (self.scorer, self.travelled);
         let design = scorer.x.design;
         let pass = match scorer.sketch {
@@ -189,7 +215,8 @@ impl<'a> Screener<'a> {
         Ok(found.into_iter().flat_map(|piece| piece.2).collect())
     }
 
-    fn travel_to<'r>(&mut self, residual: &'r [f64]) -> Probe<'r> {
+    /// Makes this residual's direction the current one, and returns its norm.
+    fn travel_to(&mut self, residual: &[f64]) -> f64 {
         let largest = dense::largest_deviation(residual, 0.0).max(1e-300);
         let mut direction: Vec<f64> = residual.iter().map(|r| r / largest).collect();
         let size = self.scorer.norm(&direction).max(1.0);
@@ -199,13 +226,18 @@ impl<'a> Screener<'a> {
             self.travelled += self.scorer.norm(&self.direction);
         }
         self.direction = direction;
+        largest * size
+    }
+
+    fn probe<'r>(&mut self, residual: &'r [f64]) -> Probe<'r> {
+        let norm = self.travel_to(residual);
         let rows = self.scorer.x.design.rows();
         let round =
             |sketch: &Sketch| self.direction.chunks(rows).map(|u| sketch.round(u)).collect();
         Probe {
             parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(),
             rounded: self.scorer.sketch.map_or(Vec::new(), round),
-            norm: largest * size,
+            norm,
         }
     }
 }

@@ -37,7 +37,7 @@ impl Ledger<'_> {
 
     /// Records a bound on the group's score per unit of the residual's norm.
     #[inline(always)]
-    fn note(&mut self, group: u32, score: f64) {
+    pub fn note(&mut self, group: u32, score: f64) {
         self.base[(group - self.first) as usize] = score - self.reach(group) * self.travelled;
     }
 }

@@ -49,6 +49,11 @@ impl Cholesky {
         self.slots.get(variable).is_some_and(|&slot| slot != VACANT)
     }
 
+    /// Inflates the diagonal by at least this fraction, for a G with errors of that size.
+    pub fn damp(&mut self, fraction: f64) {
+        self.extra_damping = self.extra_damping.max(fraction);
+    }
+
     /// Empties the factor, keeping its memory.
     pub fn clear(&mut self) {
         *self = Self { lower: self.lower.take(), ..Self::default() };

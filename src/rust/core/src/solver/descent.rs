@@ -2,6 +2,7 @@
 //! find the support, and conjugate gradients solve on it.
 
 use super::conjugate::Search;
+use super::spike::Spike;
 use super::working_set::Term;
 use super::{conjugate, Model};
 use crate::family::Curvature;
@@ -19,9 +20,12 @@ pub struct Descent {
     means: Vec<f64>,
     /// For each block, a curvature that has so far bounded its steps.
     block_curvatures: Vec<f64>,
+    spike: Spike,
+    /// All the passes of conjugate gradients so far.
+    searched: usize,
 }
 
-/// A point of the model, with the model's residual `r − HZ(beta − β₀)`.
+/// A point of the model, with the change `−HZ(beta − β₀)` in its residual.
 pub struct Iterate {
     pub beta: Vec<f64>,
     pub residual: Vec<f64>,
@@ -32,19 +36,20 @@ impl Descent {
     pub fn step(&mut self, model: Model, budget: usize) -> Result<(Vec<f64>, usize)> {
         let curvature = model.family.curvature(&model.point.eta)?;
         self.measure(model, &curvature);
+        self.spike.update(model, &curvature.bound, &self.squares, self.searched);
         let goal = match model.is_quadratic() {
             true => 0.7 * model.accuracy,
             false => (0.5 * model.accuracy).max(0.02 * model.violation),
         };
         let mut iterate =
-            Iterate { beta: model.point.beta.clone(), residual: model.point.residual.clone() };
+            Iterate { beta: model.point.beta.clone(), residual: vec![0.0; model.point.eta.len()] };
         // While no block wants to leave its kink, conjugate gradients alone can finish.
         let mut is_settled = !has_entrant(model, goal);
         let (mut passes, mut violation) = (0, model.violation);
-        let mut gradient = is_settled.then_some(&model.point.gradient[..]);
+        let mut is_unmoved = is_settled;
         while passes < budget {
             model.runtime.check()?;
-            if gradient.is_none() {
+            if !is_unmoved {
                 let zeros = |beta: &[f64]| beta.iter().map(|&b| b == 0.0).collect::<Vec<_>>();
                 let before = zeros(&iterate.beta);
                 violation = self.sweep(model, &curvature, goal, &mut iterate);
@@ -59,13 +64,15 @@ impl Descent {
             let search = Search {
                 curvature: &curvature,
                 squares: &self.squares,
-                gradient: gradient.take(),
+                loadings: &self.spike.loadings,
+                is_unmoved: std::mem::take(&mut is_unmoved),
                 aim,
                 limit,
             };
             let (spent, is_clean) = conjugate::refine(model, search, &mut iterate)?;
             passes += spent;
-            if is_settled && is_clean && spent > 0 {
+            self.searched += spent;
+            if is_clean && aim == goal {
                 break;
             }
         }
@@ -75,9 +82,15 @@ impl Descent {
     fn measure(&mut self, model: Model, curvature: &Curvature) {
         let set = model.set;
         if !model.is_quadratic() {
-            *self = Self::default();
+            for known in [&mut self.squares, &mut self.means, &mut self.block_curvatures] {
+                known.clear();
+            }
         }
-        set.extend_products(model.runtime, &curvature.bound, &mut self.means);
+        // Only a sparse column leaves a shift behind, which is what the means are for.
+        match set.exact.iter().any(|z| z.is_sparse()) {
+            true => set.extend_products(model.runtime, &curvature.bound, &mut self.means),
+            false => self.means.resize(set.variables(), 0.0),
+        }
         let weights: Vec<_> =
             curvature.bound.chunks(set.rows).map(|w| (w, dense::sum(w))).collect();
         let known = self.squares.len() / set.responses;
@@ -146,7 +159,10 @@ fn has_entrant(model: Model, goal: f64) -> bool {
             let (b, g) = (point.beta[block.start], point.gradient[block.start]);
             !term.is_free(b) && term.pull(b, g).abs() > goal
         }
-        Term::Norm(_) => true,
+        Term::Norm(term) => {
+            let (b, g) = (&point.beta[block.clone()], &point.gradient[block.clone()]);
+            !term.is_free(b) && term.violation(b, g) > goal
+        }
     })
 }
 
@@ -229,7 +245,7 @@ impl<'r> LazyResidual<'r> {
         let (position, k, rows) = self.locate(variable);
         let stored =
             self.model.set.predictors[position].dot(&self.stored[rows], self.sums[k].stored);
-        stored + self.sums[k].shift * self.means[variable]
+        self.model.point.gradient[variable] + stored + self.sums[k].shift * self.means[variable]
     }
 
     /// Subtracts `step·w∘z`.

@@ -6,7 +6,7 @@
 //! `I + S·Z_A·diag(ridge)⁻¹·Z_Aᵀ·S` over the free variables A. Newton's method solves it.
 
 use super::{factor_in_place, triangular, Model};
-use crate::design::add_outer_product;
+use crate::design::{self, add_outer_product};
 use crate::error::try_matrix;
 use crate::kernels::dense::{self, dot};
 use crate::Result;
@@ -53,7 +53,7 @@ impl Dual {
         let total = dense::sum(&weights);
         let roots: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();
         let proximal = |v: usize| match set.factors[v] == 0.0 {
-            true => PROXIMAL_WEIGHT * set.predictors[v].weighted_square(&weights, total),
+            true => PROXIMAL_WEIGHT * set.exact[v].weighted_square(&weights, total),
             false => 0.0,
         };
         let proximal: Vec<f64> = (0..set.variables()).map(proximal).collect();
@@ -65,10 +65,10 @@ impl Dual {
         let mut surprise = beta.clone();
         dense::axpy(&mut surprise, -1.0, &point.beta);
         let mut mismatch = vec![0.0; set.rows];
-        let small = 0.05 * model.accuracy / (total.sqrt() * set.predictors[0].multiplier.max(1.0));
+        let small = 0.05 * model.accuracy / (total.sqrt() * set.exact[0].multiplier.max(1.0));
         for passes in 0..MAX_ITERATIONS {
             let mut fitted = vec![0.0; set.rows];
-            set.combine(runtime, &surprise, &mut fitted);
+            design::combine(runtime, &set.exact, &surprise, set.rows, &mut fitted);
             dense::add_weighted(&mut mismatch, -1.0, &fitted, 0.0, &roots);
             let is_solved = passes > 0 && dense::norm(&mismatch) <= small;
             if is_solved || !self.factor_jacobian(model, &beta, &roots, &proximal)? {
@@ -79,7 +79,8 @@ impl Dual {
             let slope = dot(&direction, &mismatch);
             let square = dot(&direction, &direction);
             direction.iter_mut().zip(&roots).for_each(|(d, root)| *d *= root);
-            let falls = set.products(runtime, &direction);
+            let mut falls = Vec::new();
+            set.extend_products(runtime, &direction, &mut falls);
             let length = root_of_increasing(slope, |t| {
                 let moved = |v: usize| falls[v] * (respond(v, linear[v] - t * falls[v]) - beta[v]);
                 slope + t * square - (0..beta.len()).map(moved).sum::<f64>()
@@ -144,7 +145,7 @@ fn add_columns(
         model.runtime.check()?;
         let mut packed = vec![0.0; rows * terms.len()];
         for (&(variable, divisor), column) in terms.iter().zip(packed.chunks_mut(rows)) {
-            let mut predictor = model.set.predictors[variable];
+            let mut predictor = model.set.exact[variable];
             predictor.multiplier /= divisor.sqrt();
             predictor.write(0..rows, column);
         }

@@ -69,6 +69,7 @@ impl Face {
         } else {
             self.factor.remove(&leaving);
         }
+        self.factor.damp(set.gram_error);
         if renews || self.factor.occupants().len() == 0 {
             (self.l2, self.lost_iterations) = (level.l2, 0.0);
             self.secants = Secants::default();

@@ -29,7 +29,7 @@ pub fn columns(
     let columns = (first..slots.len()).map(|slot| try_filled(0.0, slot + 1));
     let mut columns: Vec<Vec<f64>> = columns.collect::<Result<_>>()?;
     // A panel of vectors H·z should stay in the second-level cache.
-    let width = (48_000 / rows).clamp(4, 64) / 4 * 4;
+    let width = (48_000 / rows).clamp(8, 64) / 8 * 8;
     let mut weighted = vec![0.0; rows * responses];
     let mut z = weighted.clone();
     for (index, (panel, columns)) in new.chunks(width).zip(columns.chunks_mut(width)).enumerate() {

@@ -10,21 +10,30 @@ mod descent;
 mod dual;
 mod face;
 mod hessian;
+mod homotopy;
 mod planner;
+mod rounding;
 mod secant;
+mod spike;
+mod subspace;
+mod support;
+mod tableau;
 mod triangular;
 mod walk;
 mod working_set;
 
 pub use cholesky::factor_in_place;
+pub use rounding::Rounding;
 pub use working_set::WorkingSet;
 
+use crate::design;
 use crate::family::Family;
 use crate::kernels::dense;
 use crate::penalty::Level;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use planner::Planner;
+use subspace::Subspace;
 
 /// Iterations without measurable progress after which rounding is to blame.
 const PATIENCE: usize = 12;
@@ -69,6 +78,17 @@ impl Model<'_> {
     }
 }
 
+/// A point that lowers the objective by `−change`, and whether it took the whole step proposed.
+struct Move {
+    point: Point,
+    change: f64,
+    is_whole: bool,
+}
+
+pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
 pub fn extrapolated(now: &[f64], earlier: &[f64], ratio: f64) -> Vec<f64> {
     now.iter().zip(earlier).map(|(now, earlier)| now + ratio * (now - earlier)).collect()
 }
@@ -84,6 +104,10 @@ pub struct Solver<'a> {
     /// The scale of the rounding error in the loss.
     starting_loss: f64,
     planner: Planner,
+    subspace: Subspace,
+    rounding: Rounding<'a>,
+    /// Whether `point` has moved by rounded predictors since its last exact evaluation.
+    is_rough: bool,
 }
 
 impl<'a> Solver<'a> {
@@ -92,6 +116,7 @@ impl<'a> Solver<'a> {
         family: &'a dyn Family,
         offset: Option<&'a [f64]>,
         set: WorkingSet<'a>,
+        rounding: Rounding<'a>,
         start: Vec<f64>,
     ) -> Result<Self> {
         let mut solver = Self {
@@ -104,6 +129,9 @@ impl<'a> Solver<'a> {
             max_passes: STARTING_PASSES,
             starting_loss: 0.0,
             planner: Planner::default(),
+            subspace: Subspace::default(),
+            rounding,
+            is_rough: false,
         };
         solver.point = solver.evaluate(start)?;
         solver.starting_loss = solver.point.loss.abs();
@@ -133,18 +161,33 @@ impl<'a> Solver<'a> {
     /// current point on the line from `earlier`.
     pub fn anticipate(&mut self, level: Level, mut earlier: Point, ratio: f64) -> Result<()> {
         earlier.beta.resize(self.set.variables(), 0.0);
+        if self.is_plain_ridge(level) {
+            if let Some(step) = self.subspace.best_step(self.runtime, &self.set, level, &self.point)
+            {
+                return self.try_ahead(level, 1.0, &step);
+            }
+            self.subspace = Subspace::default();
+        }
         if let Some(face) = self.planner.face() {
             // A Newton step that knows the line's curvature follows it, and its kinks too.
             self.set.extend_products(self.runtime, &earlier.residual, &mut earlier.gradient);
             face.note_move(&earlier, &self.point);
             face.expect_gradient(extrapolated(&self.point.gradient, &earlier.gradient, ratio));
         } else if !self.planner.is_exact() {
-            let mut step = self.point.beta.clone();
-            dense::axpy(&mut step, -1.0, &earlier.beta);
-            let target = self.set.projected_step(level, &self.point.beta, ratio, &step);
-            if let Some((point, _)) = self.search(level, target, 1)? {
-                self.point = point;
-            }
+            self.try_ahead(level, ratio, &difference(&self.point.beta, &earlier.beta))?;
+        }
+        Ok(())
+    }
+
+    fn is_plain_ridge(&self, level: Level) -> bool {
+        level.l1 == 0.0 && level.l2 > 0.0 && self.family.least_squares_targets().is_some()
+    }
+
+    /// Moves `length` along `direction`, if that lowers the objective.
+    fn try_ahead(&mut self, level: Level, length: f64, direction: &[f64]) -> Result<()> {
+        let target = self.set.projected_step(level, &self.point.beta, length, direction);
+        if let Some(Move { point, .. }) = self.search(level, target, 1)? {
+            self.move_to(point);
         }
         Ok(())
     }
@@ -154,14 +197,18 @@ impl<'a> Solver<'a> {
         let (mut best, mut idle) = (f64::INFINITY, 0);
         loop {
             self.runtime.check()?;
+            self.round_if_it_pays(level)?;
             let violation = self.violation(level);
             if violation <= accuracy {
                 return Ok(Outcome::Converged);
             } else if self.passes >= self.max_passes {
                 return Ok(Outcome::OutOfPasses);
+            } else if self.rounding.is_on() && !self.rounding.allows_step() {
+                self.stop_rounding()?;
+                continue;
             } else if violation < 0.9 * best {
                 (best, idle) = (violation, 0);
-            } else if idle >= PATIENCE {
+            } else if idle >= PATIENCE && !self.rounding.is_on() {
                 return Ok(Outcome::Stalled);
             }
             let model = Model {
@@ -170,71 +217,152 @@ impl<'a> Solver<'a> {
                 set: &self.set,
                 point: &self.point,
                 level,
-                accuracy,
+                // A direction that is to serve many λ is worth finding well.
+                accuracy: if self.is_plain_ridge(level) { 0.3 * accuracy } else { accuracy },
                 violation,
                 passes_left: self.max_passes - self.passes,
             };
             let (target, passes) = self.planner.propose(model)?;
             self.passes += passes;
             idle += 1;
-            let Some((point, is_whole_step)) = self.search(level, target, 40)? else {
-                self.planner.note_failure();
+            let Some(Move { point, change, is_whole }) = self.search(level, target, 40)? else {
+                match self.rounding.is_on() {
+                    true => self.stop_rounding()?,
+                    false => self.planner.note_failure(),
+                }
                 continue;
             };
-            if self.change(level, &point) < -1e-13 * self.starting_loss {
+            if change < -1e-13 * self.starting_loss {
                 idle = 0;
             }
             self.planner.note_move(&self.point, &point);
+            if self.is_plain_ridge(level) {
+                self.subspace.note_move(&self.set, &self.point, &point);
+            }
             if let Some(face) = self.planner.face() {
                 face.note_move(&self.point, &point);
-                face.judge(&self.set, level, &point, is_whole_step);
+                face.judge(&self.set, level, &point, is_whole);
             }
-            self.point = point;
+            self.move_to(point);
         }
     }
 
-    /// η is rebuilt from β each time, so no error accumulates along the path.
+    /// Whether the point meets `accuracy` by the exact predictors. It is then their solution.
+    pub fn confirm(&mut self, level: Level, accuracy: f64) -> Result<bool> {
+        if self.violation(level) > accuracy {
+            return Ok(false);
+        } else if self.is_rough {
+            self.evaluate_afresh()?;
+            if self.violation(level) > accuracy {
+                if !self.rounding.allows_miss() {
+                    self.stop_rounding()?;
+                }
+                return Ok(false);
+            }
+        }
+        self.rounding.note_solution(self.passes);
+        Ok(true)
+    }
+
+    fn move_to(&mut self, point: Point) {
+        (self.point, self.is_rough) = (point, self.rounding.is_on());
+    }
+
+    /// Methods that finish in one step gain nothing from rounding, and would lose that.
+    fn round_if_it_pays(&mut self, level: Level) -> Result<()> {
+        let is_lasso = level.l2 == 0.0 && self.set.is_separable();
+        let is_direct =
+            self.family.least_squares_targets().is_some() && (is_lasso || self.planner.is_exact());
+        if !self.rounding.is_on() {
+            if is_direct
+                || level == Level::default()
+                || !self.rounding.would_pay(&self.set, self.passes)
+            {
+                return Ok(());
+            }
+        } else if is_direct {
+            return self.stop_rounding();
+        }
+        self.rounding.catch_up(&mut self.set)
+    }
+
+    fn stop_rounding(&mut self) -> Result<()> {
+        self.rounding.give_up(&mut self.set);
+        self.planner.drop_face();
+        self.evaluate_afresh()
+    }
+
+    fn evaluate_afresh(&mut self) -> Result<()> {
+        let beta = std::mem::take(&mut self.point.beta);
+        (self.point, self.is_rough) = (self.evaluate(beta)?, false);
+        self.catch_up();
+        Ok(())
+    }
+
+    /// η is rebuilt from β, so no error accumulates along the path.
     fn evaluate(&self, beta: Vec<f64>) -> Result<Point> {
         let len = self.set.rows * self.set.responses;
         let mut eta = self.offset.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
-        self.set.combine(self.runtime, &beta, &mut eta);
+        design::combine(self.runtime, &self.set.exact, &beta, self.set.rows, &mut eta);
+        self.complete(beta, eta)
+    }
+
+    fn complete(&self, beta: Vec<f64>, eta: Vec<f64>) -> Result<Point> {
         self.runtime.check()?;
-        let mut residual = vec![0.0; len];
+        let mut residual = vec![0.0; eta.len()];
         let loss = self.family.evaluate(&eta, &mut residual)?;
         Ok(Point { beta, eta, residual, gradient: Vec::new(), loss })
     }
 
-    fn change(&self, level: Level, trial: &Point) -> f64 {
-        trial.loss - self.point.loss + self.set.penalty_change(level, &self.point.beta, &trial.beta)
+    /// The point `step` away, without its gradient, and the change in the loss.
+    fn try_step(&self, target: Vec<f64>, step: &[f64]) -> Result<(Point, f64)> {
+        let from = &self.point;
+        if !self.rounding.is_on() {
+            return self.evaluate(target).map(|trial| {
+                let change = trial.loss - from.loss;
+                (trial, change)
+            });
+        }
+        let mut eta = vec![0.0; from.eta.len()];
+        self.set.combine(self.runtime, step, &mut eta);
+        // The first-order term is known exactly, so the rounded one is replaced.
+        let correction = dense::dot(&from.residual, &eta) - dense::dot(&from.gradient, step);
+        dense::axpy(&mut eta, 1.0, &from.eta);
+        let trial = self.complete(target, eta)?;
+        let change = trial.loss - from.loss + correction;
+        Ok((trial, change))
     }
 
-    /// Halves the step to `target` until the objective falls enough. Also says whether
-    /// the whole step was taken.
-    fn search(
-        &mut self,
-        level: Level,
-        mut target: Vec<f64>,
-        tries: usize,
-    ) -> Result<Option<(Point, bool)>> {
+    fn gradient_at(&self, residual: &[f64]) -> Vec<f64> {
+        if !self.rounding.is_on() {
+            return self.set.products(self.runtime, residual);
+        }
+        let mut gradient =
+            self.set.products(self.runtime, &difference(residual, &self.point.residual));
+        dense::axpy(&mut gradient, 1.0, &self.point.gradient);
+        gradient
+    }
+
+    /// Halves the step to `target` until the objective falls enough.
+    fn search(&mut self, level: Level, mut target: Vec<f64>, tries: usize) -> Result<Option<Move>> {
         let noise = 1e-9 * (self.starting_loss + self.point.loss.abs()) + f64::MIN_POSITIVE;
         for halvings in 0..tries {
-            let mut step = target.clone();
-            dense::axpy(&mut step, -1.0, &self.point.beta);
+            let step = difference(&target, &self.point.beta);
             let penalty_change = self.set.penalty_change(level, &self.point.beta, &target);
             let predicted = penalty_change - dense::dot(&self.point.gradient, &step);
             if predicted >= 0.0 || !predicted.is_finite() {
                 break;
             }
             self.passes += 1;
-            let mut trial = self.evaluate(target)?;
-            let change = self.change(level, &trial);
+            let (mut point, loss_change) = self.try_step(target, &step)?;
+            let change = loss_change + penalty_change;
             if change <= noise {
-                trial.gradient = self.set.products(self.runtime, &trial.residual);
+                point.gradient = self.gradient_at(&point.residual);
                 // Where rounding hides the change, the trapezoid rule still resolves it.
-                let at_end = penalty_change - dense::dot(&trial.gradient, &step);
-                let change = if change < -noise { change } else { 0.5 * (predicted + at_end) };
-                if change <= SUFFICIENT_DECREASE * predicted {
-                    return Ok(Some((trial, halvings == 0)));
+                let at_end = penalty_change - dense::dot(&point.gradient, &step);
+                let resolved = if change < -noise { change } else { 0.5 * (predicted + at_end) };
+                if resolved <= SUFFICIENT_DECREASE * predicted {
+                    return Ok(Some(Move { point, change, is_whole: halvings == 0 }));
                 }
             }
             target = self.point.beta.clone();

@@ -7,6 +7,7 @@
 use super::descent::Descent;
 use super::dual::Dual;
 use super::face::Face;
+use super::homotopy::Homotopy;
 use super::{Model, Point};
 use crate::Result;
 
@@ -15,9 +16,14 @@ pub const LARGEST_FACTOR: usize = 6000;
 /// How many times faster matrix multiplication runs than a pass over columns.
 pub const MATMUL_SPEEDUP: f64 = 5.0;
 
+/// What descent spends on each variable in a pass, apart from its column. A sparse column's
+/// cost covers this, as descent saves its overhead by packing.
+const VECTOR_WORK: f64 = 60.0;
+
 #[derive(Default)]
 enum Method {
     Face(Face),
+    Homotopy(Homotopy),
     Dual(Dual),
     #[default]
     Descent,
@@ -26,6 +32,7 @@ enum Method {
 #[derive(Clone, Copy, PartialEq)]
 enum Factoring {
     Face,
+    Homotopy,
     Dual,
 }
 
@@ -46,27 +53,39 @@ pub struct Planner {
     overspent: f64,
     /// Steps in a row that found no better point.
     failures: usize,
+    /// Set once the homotopy has met columns too near to dependent for it.
+    is_degenerate: bool,
 }
 
 impl Planner {
     /// Returns the proposed coefficients and the passes spent.
     pub fn propose(&mut self, model: Model) -> Result<(Vec<f64>, usize)> {
         let pass = 2.0 * (model.set.pass_cost * model.set.responses) as f64;
-        let quote = cheapest_quote(model, pass, self.turnover).filter(|_| self.failures % 3 != 2);
         let current = match self.method {
             Method::Face(_) => Some(Factoring::Face),
+            Method::Homotopy(_) => Some(Factoring::Homotopy),
             Method::Dual(_) => Some(Factoring::Dual),
             Method::Descent => None,
         };
+        // A factor in hand is kept unless another is clearly cheaper.
+        let price = |q: &Quote| q.per_step * if Some(q.factoring) == current { 0.7 } else { 1.0 };
+        let quote = quotes(model, pass, self.turnover)
+            .into_iter()
+            .filter(|q| {
+                self.failures % 3 != 2
+                    && !(self.is_degenerate && q.factoring == Factoring::Homotopy)
+            })
+            .min_by(|a, b| price(a).total_cmp(&price(b)));
         // Descent tends to be quick on sparse columns, and under a ridge.
-        let is_dense =
-            model.set.predictors.last().is_some_and(|z| z.column.values().len() == model.set.rows);
+        let is_dense = model.set.exact.last().is_some_and(|z| !z.is_sparse());
         let descent_passes = self.descent_passes.unwrap_or(if is_dense && model.level.l2 == 0.0 {
             12.0
         } else {
             4.0
         });
-        let descent_cost = (descent_passes + 1.0) * pass;
+        let descent_pass =
+            pass + if is_dense { VECTOR_WORK * model.set.variables() as f64 } else { 0.0 };
+        let descent_cost = (descent_passes + 1.0) * descent_pass;
         let wanted = quote.as_ref().filter(|quote| match current {
             Some(_) => quote.per_step < 1.5 * descent_cost,
             None => quote.per_step < descent_cost && quote.setup <= self.overspent + descent_cost,
@@ -76,12 +95,20 @@ impl Planner {
             self.overspent = 0.0;
             self.method = match wanted {
                 Some(Factoring::Face) => Method::Face(Face::default()),
+                Some(Factoring::Homotopy) => Method::Homotopy(Homotopy::default()),
                 Some(Factoring::Dual) => Method::Dual(Dual::new(model.set.rows)?),
                 None => Method::Descent,
             };
         }
         match &mut self.method {
             Method::Face(face) => Ok((face.step(model)?, 0)),
+            Method::Homotopy(homotopy) => match homotopy.step(model)? {
+                Some(target) => Ok((target, 0)),
+                None => {
+                    self.is_degenerate = true;
+                    self.propose(model)
+                }
+            },
             Method::Dual(dual) => dual.step(model),
             Method::Descent => {
                 let budget =
@@ -89,7 +116,8 @@ impl Planner {
                 let budget = (budget.clamp(30.0, 2000.0) as usize).min(model.passes_left);
                 let (target, passes) = self.descent.step(model, budget)?;
                 self.descent_passes = Some(descent_passes + 0.3 * (passes as f64 - descent_passes));
-                let excess = quote.map_or(0.0, |quote| passes as f64 * pass - quote.per_step);
+                let excess =
+                    quote.map_or(0.0, |quote| passes as f64 * descent_pass - quote.per_step);
                 self.overspent = (self.overspent + excess).max(0.0);
                 Ok((target, passes))
             }
@@ -105,7 +133,11 @@ impl Planner {
 
     /// Whether one step solves the problem, so that no warm start helps.
     pub fn is_exact(&self) -> bool {
-        matches!(&self.method, Method::Dual(dual) if dual.is_exact())
+        match &self.method {
+            Method::Homotopy(_) => true,
+            Method::Dual(dual) => dual.is_exact(),
+            _ => false,
+        }
     }
 
     pub fn note_move(&mut self, from: &Point, to: &Point) {
@@ -117,16 +149,21 @@ impl Planner {
     /// After one failure the factor is rebuilt; after two, descent has a turn.
     pub fn note_failure(&mut self) {
         self.failures += 1;
+        self.is_degenerate |= matches!(self.method, Method::Homotopy(_));
+        self.drop_face();
+    }
+
+    pub fn drop_face(&mut self) {
         if let Method::Face(face) = &mut self.method {
             *face = Face::default();
         }
     }
 }
 
-fn cheapest_quote(model: Model, pass: f64, turnover: f64) -> Option<Quote> {
+fn quotes(model: Model, pass: f64, turnover: f64) -> Vec<Quote> {
     let Model { set, point, level, .. } = model;
     if !set.is_separable() {
-        return None;
+        return Vec::new();
     }
     let is_moving = |&v: &usize| {
         let term = set.scalar(v, level);
@@ -135,10 +172,12 @@ fn cheapest_quote(model: Model, pass: f64, turnover: f64) -> Option<Quote> {
     };
     let support = (0..set.variables()).filter(is_moving).count();
     let (a, n) = (support as f64, set.rows as f64);
-    let gram = a * (0.25 * pass).min(n * a / (2.0 * MATMUL_SPEEDUP));
+    // One column of the Gram matrix, taken together with others.
+    let column = 0.125 * pass + 4.0 * n;
+    let gram = a * (0.5 * column).min(n * a / (2.0 * MATMUL_SPEEDUP));
     let setup = gram + a * a * a / (6.0 * MATMUL_SPEEDUP);
     // A step costs a solve, and more for each variable that enters or leaves.
-    let solves = a * a * (2.0 + turnover) + turnover * (0.5 * pass).min(n * a / 3.0);
+    let solves = a * a * (2.0 + turnover) + turnover * column;
     let face = Quote {
         factoring: Factoring::Face,
         setup,
@@ -147,6 +186,17 @@ fn cheapest_quote(model: Model, pass: f64, turnover: f64) -> Option<Quote> {
             false => solves + 4.0 * a * a + 2.0 * pass + setup / 20.0,
         },
     };
+    let w = set.variables() as f64;
+    let homotopy = Quote {
+        factoring: Factoring::Homotopy,
+        setup: w * 0.5 * column + w * w * a / (2.0 * MATMUL_SPEEDUP),
+        per_step: w * w + turnover * (w * w / MATMUL_SPEEDUP + 60.0 * w + 3e4 + column),
+    };
+    let has_homotopy = model.is_quadratic()
+        && level.l2 == 0.0
+        && level.l1 > 0.0
+        && set.responses == 1
+        && set.variables() <= LARGEST_FACTOR;
     let iterations = if level.l1 == 0.0 { 1.0 } else { 2.5 };
     let dual = Quote {
         factoring: Factoring::Dual,
@@ -154,8 +204,7 @@ fn cheapest_quote(model: Model, pass: f64, turnover: f64) -> Option<Quote> {
         per_step: 0.5 * pass
             + iterations * (0.5 * pass + n * n * n / (6.0 * MATMUL_SPEEDUP) + 8.0 * n * n),
     };
-    let face = (support <= LARGEST_FACTOR).then_some(face);
     let has_dual = support > set.rows && set.rows <= LARGEST_FACTOR && Dual::applies(model);
-    let quotes = face.into_iter().chain(has_dual.then_some(dual));
-    quotes.min_by(|a, b| a.per_step.total_cmp(&b.per_step))
+    let offers = [(support <= LARGEST_FACTOR, face), (has_homotopy, homotopy), (has_dual, dual)];
+    offers.into_iter().filter_map(|(applies, quote)| applies.then_some(quote)).collect()
 }

@@ -2,7 +2,7 @@
 //! learned at one λ still holds at the next.
 
 use super::cholesky::Cholesky;
-use super::{Model, Point};
+use super::{difference, Model, Point};
 use crate::family::Curvature;
 use crate::kernels::dense::{axpy, dot};
 use std::collections::VecDeque;
@@ -20,10 +20,6 @@ struct Pair {
 
 #[derive(Default)]
 pub struct Secants(VecDeque<Pair>);
-
-fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a - b).collect()
-}
 
 impl Secants {
     pub fn push(&mut self, from: &Point, to: &Point, stale: &Curvature) {

@@ -65,9 +65,7 @@ pub fn solve(runtime: &Runtime, lower: MatRef<f64>, x: &mut [f64]) {
     let blocks = (0..size).step_by(width).map(|first| (first, size.min(first + width)));
     let below = |first: usize, end: usize| -> Vec<Predictor> {
         let column = |j: usize| Column::Dense(panel::<1>(lower, j, end)[0].0);
-        (first..end)
-            .map(|j| Predictor { column: column(j), centre: 0.0, multiplier: -1.0 })
-            .collect()
+        (first..end).map(|j| Predictor::new(column(j), 0.0, -1.0)).collect()
     };
     for (first, end) in blocks.clone() {
         let (head, tail) = x.split_at_mut(end);

@@ -3,7 +3,8 @@
 //! Variable `position·K + k` is the coefficient of the predictor at `position` for
 //! response `k`, so the variables of a block are adjacent.
 
-use crate::design::{self, Column, Predictor};
+use crate::design::{self, Column, Predictor, Values};
+use crate::kernels::{dense, kernel};
 use crate::penalty::{Level, NormTerm, Penalty, ScalarTerm};
 use crate::runtime::Runtime;
 use std::collections::HashMap;
@@ -12,6 +13,8 @@ use std::ops::Range;
 pub struct WorkingSet<'a> {
     pub rows: usize,
     pub responses: usize,
+    pub exact: Vec<Predictor<'a>>,
+    /// What steps are computed with: the exact predictors, or rounded copies of them.
     pub predictors: Vec<Predictor<'a>>,
     /// The column of x at each position, or `None` for the intercept.
     pub columns: Vec<Option<u32>>,
@@ -20,6 +23,8 @@ pub struct WorkingSet<'a> {
     pub groups: Vec<Range<usize>>,
     /// The time of one pass over the predictors, for one response.
     pub pass_cost: usize,
+    /// The relative error in products among `predictors`, beyond that of doubles.
+    pub gram_error: f64,
     pub factors: Vec<f64>,
     limits: Vec<(f64, f64)>,
     /// Positions by `fingerprint`, to find exact copies.
@@ -31,16 +36,38 @@ pub enum Term<'a> {
     Norm(NormTerm<'a>),
 }
 
+kernel! {
+    fn scalar_pulls(_, set: &WorkingSet, level: Level, beta: &[f64], gradient: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; beta.len()];
+        for ((out, term), (&b, &g)) in out.iter_mut().zip(set.scalars(level)).zip(beta.iter().zip(gradient)) {
+            *out = term.pull(b, g);
+        }
+        out
+    }
+}
+
+kernel! {
+    fn scalar_changes(_, set: &WorkingSet, level: Level, old: &[f64], new: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; old.len()];
+        for ((out, term), (&old, &new)) in out.iter_mut().zip(set.scalars(level)).zip(old.iter().zip(new)) {
+            *out = term.change(old, new);
+        }
+        out
+    }
+}
+
 impl<'a> WorkingSet<'a> {
     pub fn new(rows: usize, responses: usize) -> Self {
         Self {
             rows,
             responses,
+            exact: Vec::new(),
             predictors: Vec::new(),
             columns: Vec::new(),
             blocks: Vec::new(),
             groups: Vec::new(),
             pass_cost: 0,
+            gram_error: 0.0,
             factors: Vec::new(),
             limits: Vec::new(),
             lookalikes: HashMap::new(),
@@ -56,7 +83,7 @@ impl<'a> WorkingSet<'a> {
     }
 
     pub fn push_intercept(&mut self, ones: &'a [f64], unit: f64) {
-        let predictor = Predictor { column: Column::Dense(ones), centre: 0.0, multiplier: unit };
+        let predictor = Predictor::new(Column::Dense(ones), 0.0, unit);
         let first = self.variables();
         self.push(None, predictor, 0.0, (f64::NEG_INFINITY, f64::INFINITY));
         self.close_blocks(first, false);
@@ -82,7 +109,8 @@ impl<'a> WorkingSet<'a> {
     }
 
     fn push(&mut self, column: Option<u32>, z: Predictor<'a>, factor: f64, limits: (f64, f64)) {
-        self.pass_cost += design::cost(&[z]);
+        self.pass_cost += z.cost();
+        self.exact.push(z);
         self.predictors.push(z);
         self.columns.push(column);
         self.factors.extend(std::iter::repeat_n(factor, self.responses));
@@ -100,7 +128,7 @@ impl<'a> WorkingSet<'a> {
     fn note_or_find_copy(&mut self, predictor: &Predictor, factor: f64) -> bool {
         let positions = self.lookalikes.entry(fingerprint(predictor)).or_default();
         let is_copy = |&at: &usize| {
-            self.factors[at * self.responses] == factor && self.predictors[at] == *predictor
+            self.factors[at * self.responses] == factor && self.exact[at] == *predictor
         };
         let found = positions.iter().any(is_copy);
         if !found {
@@ -111,8 +139,15 @@ impl<'a> WorkingSet<'a> {
 
     #[inline(always)]
     pub fn scalar(&self, variable: usize, level: Level) -> ScalarTerm {
-        let (factor, (lower, upper)) = (self.factors[variable], self.limits[variable]);
-        ScalarTerm { l1: level.l1 * factor, l2: level.l2 * factor, lower, upper }
+        level.scalar(self.factors[variable], self.limits[variable])
+    }
+
+    #[inline(always)]
+    fn scalars(&self, level: Level) -> impl Iterator<Item = ScalarTerm> + '_ {
+        self.factors
+            .iter()
+            .zip(&self.limits)
+            .map(move |(&factor, &limits)| level.scalar(factor, limits))
     }
 
     #[inline(always)]
@@ -130,8 +165,10 @@ impl<'a> WorkingSet<'a> {
 
     /// The largest KKT violation, or infinity if anything is not finite.
     pub fn violation(&self, level: Level, beta: &[f64], gradient: &[f64]) -> f64 {
-        if !gradient.iter().all(|g| g.is_finite()) {
+        if !dense::sum(gradient).is_finite() {
             return f64::INFINITY;
+        } else if self.is_separable() {
+            return dense::largest_deviation(&scalar_pulls(self, level, beta, gradient), 0.0);
         }
         let of_block = |block: &Range<usize>| match self.term(block, level) {
             Term::Scalar(term) => term.pull(beta[block.start], gradient[block.start]).abs(),
@@ -141,6 +178,9 @@ impl<'a> WorkingSet<'a> {
     }
 
     pub fn penalty_change(&self, level: Level, old: &[f64], new: &[f64]) -> f64 {
+        if self.is_separable() {
+            return dense::sum(&scalar_changes(self, level, old, new));
+        }
         let of_block = |block: &Range<usize>| match self.term(block, level) {
             Term::Scalar(term) => term.change(old[block.start], new[block.start]),
             Term::Norm(term) => term.change(&old[block.clone()], &new[block.clone()]),
@@ -176,20 +216,30 @@ impl<'a> WorkingSet<'a> {
         design::combine(runtime, &self.predictors, beta, self.rows, out);
     }
 
-    /// Extends `known`, the leading entries of `Zᵀv`, to all of them.
+    /// `Zᵀv`.
+    pub fn products(&self, runtime: &Runtime, v: &[f64]) -> Vec<f64> {
+        let mut out = Vec::new();
+        self.extend(runtime, &self.predictors, v, &mut out);
+        out
+    }
+
+    /// Extends `known`, the leading entries of `Zᵀv`, to all of them, without rounding.
     pub fn extend_products(&self, runtime: &Runtime, v: &[f64], known: &mut Vec<f64>) {
+        self.extend(runtime, &self.exact, v, known);
+    }
+
+    fn extend(&self, runtime: &Runtime, z: &[Predictor], v: &[f64], known: &mut Vec<f64>) {
         let first = known.len();
         if first < self.variables() {
             known.resize(self.variables(), 0.0);
-            let predictors = &self.predictors[first / self.responses..];
-            design::products(runtime, predictors, v, self.rows, &mut known[first..]);
+            design::products(
+                runtime,
+                &z[first / self.responses..],
+                v,
+                self.rows,
+                &mut known[first..],
+            );
         }
-    }
-
-    pub fn products(&self, runtime: &Runtime, v: &[f64]) -> Vec<f64> {
-        let mut out = Vec::new();
-        self.extend_products(runtime, v, &mut out);
-        out
     }
 }
 
@@ -198,8 +248,11 @@ fn fingerprint(predictor: &Predictor) -> u64 {
     let mix =
         |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let moments = mix(predictor.centre.to_bits(), predictor.multiplier.to_bits());
-    let entries = predictor.column.values().iter().take(32).enumerate();
-    entries.fold(moments, |hash, (at, value)| {
-        mix(mix(hash, value.to_bits()), predictor.column.row_at(at) as u64)
-    })
+    let (values, rows) = match predictor.values {
+        Values::Dense(values) => (values, &[][..]),
+        Values::Sparse(entries) => (entries.values, entries.rows),
+        Values::Rounded(_) => return moments,
+    };
+    let values = values.iter().take(32).map(|value| value.to_bits());
+    values.chain(rows.iter().take(32).map(|&row| row as u64)).fold(moments, mix)
 }

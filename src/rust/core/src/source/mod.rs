@@ -151,11 +151,7 @@ impl<'a> Source<'a> {
             match &self.parts[places[0].0].storage {
                 Storage::Memory(design) => {
                     for &(_, index) in places {
-                        let raw = Predictor {
-                            column: design.column(index),
-                            centre: 0.0,
-                            multiplier: 1.0,
-                        };
+                        let raw = Predictor::new(design.column(index), 0.0, 1.0);
                         emit(&|out| raw.write(0..self.all_rows, out));
                     }
                 }

@@ -1,0 +1,132 @@
+//! One standardized column.
+
+use super::Column;
+use crate::error::try_filled;
+use crate::kernels::{dense, prefetch_lines, quantized, sparse::Entries, PADDING};
+use crate::Result;
+use std::ops::Range;
+use typed_arena::Arena;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Values<'a> {
+    Dense(&'a [f64]),
+    Sparse(Entries<'a>),
+    /// 16-bit codes with a centre of 0, followed by `PADDING` zeros.
+    Rounded(&'a [i16]),
+}
+
+/// Owns the codes of rounded predictors.
+pub type Codes = Arena<Vec<i16>>;
+
+/// `z = (x − centre)·multiplier`, never formed. A sparse `x` has its centre applied
+/// through the sum of the other vector, which is why methods ask for that `total`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Predictor<'a> {
+    pub values: Values<'a>,
+    pub centre: f64,
+    pub multiplier: f64,
+}
+
+impl<'a> Predictor<'a> {
+    #[inline(always)]
+    pub fn new(column: Column<'a>, centre: f64, multiplier: f64) -> Self {
+        let values = match column {
+            Column::Dense(x) => Values::Dense(x),
+            Column::Sparse(x) => Values::Sparse(x),
+        };
+        Self { values, centre, multiplier }
+    }
+
+    /// A copy to about five digits, in a quarter of the bytes. `scratch` has a value per row.
+    pub fn rounded(&self, codes: &'a Codes, scratch: &mut [f64]) -> Result<Self> {
+        self.write(0..scratch.len(), scratch);
+        let step = dense::largest_deviation(scratch, 0.0).max(1e-300) / f64::from(i16::MAX);
+        let words = codes.alloc(try_filled(0, scratch.len() + PADDING)?);
+        quantized::round_to_words(scratch, 1.0 / step, words);
+        Ok(Self { values: Values::Rounded(words), centre: 0.0, multiplier: step })
+    }
+
+    /// The time of one product, in units of one dense multiply-add.
+    pub fn cost(&self) -> usize {
+        match self.values {
+            Values::Dense(x) => x.len() + 16,
+            Values::Sparse(x) => 4 * x.rows.len() + 24,
+            Values::Rounded(x) => x.len() / 3 + 16,
+        }
+    }
+
+    /// Sparse columns are too short and scattered for the processor to foresee.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        if let Values::Sparse(x) = self.values {
+            prefetch_lines(x.rows, 2);
+            prefetch_lines(x.values, 4);
+        }
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        matches!(self.values, Values::Sparse(_))
+    }
+
+    /// `zᵀv`, given `total = Σv`.
+    #[inline(always)]
+    pub fn dot(&self, v: &[f64], total: f64) -> f64 {
+        self.multiplier
+            * match self.values {
+                Values::Dense(x) => dense::centred_dot(x, self.centre, v),
+                Values::Rounded(x) => dense::centred_dot(x, 0.0, v),
+                Values::Sparse(x) => x.dot(v) - self.centre * total,
+            }
+    }
+
+    /// `Σ w·z²`, given `total = Σw`.
+    pub fn weighted_square(&self, w: &[f64], total: f64) -> f64 {
+        let raw = match self.values {
+            Values::Dense(x) => dense::weighted_square(x, self.centre, w),
+            Values::Rounded(x) => dense::weighted_square(x, 0.0, w),
+            Values::Sparse(x) => {
+                let (mut stored, mut rest) = (0.0, total);
+                for (row, value) in x.iter() {
+                    stored += w[row] * (value - self.centre).powi(2);
+                    rest -= w[row];
+                }
+                stored + rest.max(0.0) * self.centre * self.centre
+            }
+        };
+        raw * self.multiplier * self.multiplier
+    }
+
+    /// Adds `multiple·w∘z` to `out`, less a multiple of `w` that is returned instead.
+    #[inline(always)]
+    pub fn add_weighted_to(&self, out: &mut [f64], multiple: f64, w: &[f64]) -> f64 {
+        let multiple = multiple * self.multiplier;
+        match self.values {
+            Values::Dense(x) => {
+                dense::add_weighted(out, multiple, x, self.centre, w);
+                0.0
+            }
+            Values::Rounded(x) => {
+                dense::add_weighted(out, multiple, x, 0.0, w);
+                0.0
+            }
+            Values::Sparse(x) => {
+                x.add_weighted_to(out, multiple, w);
+                -multiple * self.centre
+            }
+        }
+    }
+
+    /// `out = z[rows]`.
+    pub fn write(&self, rows: Range<usize>, out: &mut [f64]) {
+        match self.values {
+            Values::Dense(x) => dense::write_scaled(out, self.multiplier, &x[rows], self.centre),
+            Values::Rounded(x) => dense::write_scaled(out, self.multiplier, &x[rows], 0.0),
+            Values::Sparse(x) => {
+                out.fill(-self.centre * self.multiplier);
+                for (row, value) in x.within(rows.clone()).iter() {
+                    out[row - rows.start] = (value - self.centre) * self.multiplier;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! What a dense column is stored in: doubles, or 16-bit codes that are centred already.
+
+use pulp::bytemuck::cast_slice_mut;
+use pulp::Simd;
+
+/// The spare codes after a column, so that its last vector can be read whole.
+pub const PADDING: usize = 16;
+
+pub trait Entry: Copy + Into<f64> {
+    /// The first vector of `x − centre`.
+    fn load<S: Simd>(simd: S, x: &[Self], centre: S::f64s) -> S::f64s;
+
+    /// `load`, where only `count` lanes matter. The others are finite.
+    fn load_last<S: Simd>(simd: S, x: &[Self], count: usize, centre: S::f64s) -> S::f64s;
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, x: &[f64], centre: S::f64s) -> S::f64s {
+        simd.sub_f64s(S::as_simd_f64s(&x[..S::F64_LANES]).0[0], centre)
+    }
+
+    #[inline(always)]
+    fn load_last<S: Simd>(simd: S, x: &[f64], count: usize, centre: S::f64s) -> S::f64s {
+        simd.sub_f64s(simd.partial_load_f64s(&x[..count]), centre)
+    }
+}
+
+impl Entry for i16 {
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, x: &[i16], _: S::f64s) -> S::f64s {
+        let mut out = [simd.splat_f64s(0.0)];
+        let lanes: &mut [f64] = cast_slice_mut(&mut out);
+        lanes.iter_mut().zip(&x[..S::F64_LANES]).for_each(|(lane, &code)| *lane = code.into());
+        out[0]
+    }
+
+    #[inline(always)]
+    fn load_last<S: Simd>(simd: S, x: &[i16], _: usize, centre: S::f64s) -> S::f64s {
+        Self::load(simd, x, centre)
+    }
+}

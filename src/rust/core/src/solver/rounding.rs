@@ -1,0 +1,99 @@
+//! Decides when steps are computed with 16-bit copies of the predictors.
+//!
+//! Passes over a working set that has outgrown the cache are bound by memory, so a quarter of
+//! the bytes is several times as fast. The copies only ever multiply *changes*, in β and in the
+//! residual, and each solution is then evaluated afresh with the exact predictors. That is
+//! iterative refinement. It is given up for good if it does not converge quickly.
+
+use super::WorkingSet;
+use crate::design::{self, Codes};
+use crate::Result;
+
+/// The cost of a pass that no longer fits a core's own cache.
+const LEAST_COST: usize = 100_000;
+/// With fewer passes for each λ, the one exact pass eats up the saving.
+const LEAST_PASSES: f64 = 2.3;
+
+const MOST_STEPS: usize = 30;
+
+pub struct Rounding<'a> {
+    codes: &'a Codes,
+    /// The most predictors to copy, which bounds the memory.
+    capacity: usize,
+    /// How many of the leading predictors have been offered a copy.
+    offered: usize,
+    /// A running mean of the passes between two solutions, and the count at the last one.
+    recent_passes: f64,
+    last_passes: usize,
+    /// The steps taken with the copies since then.
+    steps: usize,
+    /// The exact evaluations that found a violation, each forgiven after three solutions.
+    misses: f64,
+}
+
+impl<'a> Rounding<'a> {
+    /// Copies of a third of the columns take a twelfth of a wide x.
+    pub fn new(codes: &'a Codes, rows: usize, columns: usize) -> Self {
+        Self {
+            codes,
+            capacity: (columns / 3).max(4 * rows),
+            offered: 0,
+            recent_passes: 0.0,
+            last_passes: 0,
+            steps: 0,
+            misses: 0.0,
+        }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.offered > 0
+    }
+
+    pub fn would_pay(&self, set: &WorkingSet, passes: usize) -> bool {
+        let expected = self.recent_passes.max((passes - self.last_passes) as f64 / 3.0);
+        set.pass_cost >= LEAST_COST
+            && expected >= LEAST_PASSES
+            && set.exact.len() <= self.capacity
+            && set.pass_cost >= set.exact.len() * set.rows / 3
+    }
+
+    /// Copies the predictors that have joined since the last call.
+    pub fn catch_up(&mut self, set: &mut WorkingSet<'a>) -> Result<()> {
+        set.gram_error = 1e-5;
+        let mut scratch = Vec::new();
+        for z in set.predictors.iter_mut().take(self.capacity).skip(self.offered) {
+            if z.cost() >= set.rows / 3 {
+                scratch.resize(set.rows, 0.0);
+                set.pass_cost -= z.cost();
+                *z = z.rounded(self.codes, &mut scratch)?;
+                set.pass_cost += z.cost();
+            }
+            self.offered += 1;
+        }
+        Ok(())
+    }
+
+    /// Counts a step. False once one solution has taken too many.
+    pub fn allows_step(&mut self) -> bool {
+        self.steps += 1;
+        self.steps <= MOST_STEPS
+    }
+
+    pub fn note_solution(&mut self, passes: usize) {
+        let spent = passes - std::mem::replace(&mut self.last_passes, passes);
+        self.recent_passes += 0.25 * (spent as f64 - self.recent_passes);
+        (self.steps, self.misses) = (0, (self.misses - 1.0 / 3.0).max(0.0));
+    }
+
+    /// Counts an exact evaluation that found a violation. False once they are too frequent.
+    pub fn allows_miss(&mut self) -> bool {
+        self.misses += 1.0;
+        self.misses <= 3.0
+    }
+
+    pub fn give_up(&mut self, set: &mut WorkingSet<'a>) {
+        (self.offered, self.capacity) = (0, 0);
+        set.predictors.clone_from(&set.exact);
+        (set.pass_cost, set.gram_error) = (design::cost(&set.exact), 0.0);
+    }
+}
