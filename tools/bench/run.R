@@ -15,7 +15,8 @@ source("tools/bench/measure.R")
 arguments <- commandArgs(trailingOnly = TRUE)
 option <- function(name, default = NULL) {
   prefix <- paste0("--", name, "=")
-  c(substring(arguments[startsWith(arguments, prefix)], nchar(prefix) + 1), default)[1]
+  given <- substring(arguments[startsWith(arguments, prefix)], nchar(prefix) + 1)
+  if (length(given)) given[1] else default
 }
 prefixes <- arguments[!startsWith(arguments, "--")]
 is_chosen <- function(name) length(prefixes) == 0 || any(startsWith(name, prefixes))

@@ -2,7 +2,7 @@
 //!
 //! Write a centred column as `x = ‖x‖·(unit·q + e)` with `q` in bytes, and a vector of
 //! norm at most 1 as `u = step·v + f` with `v` in 16 bits. Then
-//! `|xᵀu|/‖x‖ ≤ unit·step·|qᵀv| + ‖e‖ + (1 + ‖e‖)‖f‖`, and `qᵀv` is an exact integer.
+//! `xᵀu/‖x‖` is within `‖e‖ + (1 + ‖e‖)‖f‖` of `unit·step·qᵀv`, and `qᵀv` is an exact integer.
 
 use crate::error::try_filled;
 use crate::kernels::dense;
@@ -10,9 +10,6 @@ use crate::kernels::quantized::{self, Selection, STRIDE};
 use crate::{Error, Result};
 use memmap2::MmapMut;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
-
-/// Covers the rounding of `Rounding`'s fields to single precision.
-const MARGIN: f64 = 1e-6;
 
 #[derive(Clone, Copy, Default)]
 pub struct Rounding {
@@ -39,8 +36,11 @@ pub struct SketchPiece<'a> {
 pub struct RoundedVector {
     codes: Vec<i16>,
     step: f64,
-    /// `‖f‖`, and an allowance for a centre other than the sketch's.
-    error: f64,
+    /// `‖f‖`.
+    pub error: f64,
+    /// What a centre other than the sketch's can add, as a fraction of `norm_about`. It is 0 for
+    /// a sketch that is not centred, which serves only a centre of 0.
+    pub centre_error: f64,
 }
 
 impl Sketch {
@@ -69,7 +69,7 @@ impl Sketch {
         })
     }
 
-    /// An upper bound on `‖x − centre‖`: the norm that `bound` is a fraction of.
+    /// An upper bound on `‖x − centre‖`, so that folds with other centres can share the sketch.
     pub fn norm_about(&self, column: usize, centre: f64) -> f64 {
         let (own_centre, norm) = self.extents[column];
         norm + (own_centre - centre).abs() * (self.rows as f64).sqrt()
@@ -85,23 +85,28 @@ impl Sketch {
             *code = (u / step + 0.5f64.copysign(*u)) as i16;
             square += (u - f64::from(*code) * step).powi(2);
         }
-        let mut error = square.sqrt();
-        if self.is_centred {
-            error += dense::sum(u).abs() / (u.len() as f64).sqrt();
-        }
-        RoundedVector { codes, step, error }
+        let centre_error = if self.is_centred { dense::sum(u).abs() / (u.len() as f64).sqrt() } else { 0.0 };
+        RoundedVector { codes, step, error: square.sqrt(), centre_error }
     }
 
-    /// Upper bounds on `|(x − centre)ᵀu| / norm_about(x, centre)`. They hold for any centre
-    /// if the sketch is centred, so folds can share it, and otherwise for a centre of 0.
-    pub fn bound(&self, columns: &[u32], u: &RoundedVector, out: &mut [f64]) {
+    /// `unit·step·qᵀv` for each column.
+    pub fn estimate(&self, columns: &[u32], u: &RoundedVector, out: &mut [f64]) {
         let selection = Selection { codes: cast_slice(&self.codes), rows: self.rows, columns };
         quantized::products(selection, &u.codes, out);
         for (out, &j) in out.iter_mut().zip(columns) {
-            let Rounding { unit, error } = self.roundings[j as usize];
-            let (unit, error) = (f64::from(unit), f64::from(error));
-            *out = unit * u.step * out.abs() + error + (1.0 + error) * u.error + MARGIN;
+            *out *= f64::from(self.roundings[j as usize].unit) * u.step;
         }
+    }
+
+    /// `‖e‖`.
+    #[inline(always)]
+    pub fn error(&self, column: usize) -> f64 {
+        self.roundings[column].error.into()
+    }
+
+    /// The column's centre, and its norm about that.
+    pub fn extent(&self, column: usize) -> (f64, f64) {
+        self.extents[column]
     }
 }
 

@@ -171,8 +171,9 @@ impl<'a> Driver<'a> {
                 Screen::Active => level.l1,
                 _ => self.strong_threshold(next, lambda),
             };
-            let found =
-                self.screener.survey(self.runtime, &self.solver.point.residual, threshold)?;
+            // Above λ_max the next threshold is not yet settled, so no score may be rough.
+let rough = threshold..if lambda < self.lambda { level.l1 } else { threshold };
+let found = self.screener.survey(self.runtime, &self.solver.point.residual, rough)?;
             let (admitted, worst) = self.admit_violators(&found, level, allowed);
             step.full_violations += admitted;
             if admitted == 0 {

@@ -2,14 +2,16 @@
 //!
 //! A group's *score* is the dual norm of its gradient, in the directions that the limits
 //! allow, over its penalty factor. The strong
-//! rule and the KKT check both ask which scores reach a threshold. Three sieves answer
+//! rule and the KKT check both ask which scores reach a threshold. Four sieves answer
 //! that exactly, each a rigorous bound and each dearer than the last:
 //!
 //! 1. With `u = r/‖r‖`, a score per unit of `‖r‖` can have grown since it was last known
 //!    by at most `reach` times the distance that u has travelled.
-//! 2. The 8-bit sketch, if there is one.
-//! 3. The exact product.
+//! 2. Past products with the 8-bit sketch, if there is one.
+//! 3. A new product with the sketch.
+//! 4. The exact product.
 
+mod recall;
 mod scorer;
 #[cfg(test)]
 mod tests;
@@ -20,10 +22,15 @@ use crate::kernels::dense;
 use crate::penalty::Penalty;
 use crate::runtime::Runtime;
 use crate::Result;
+use recall::Recall;
 use scorer::{Ledger, Probe, Scorer};
+use std::ops::Range;
 
 /// Covers the rounding in a bound's own arithmetic, as a distance travelled by u.
 const SLACK: f64 = 1e-9;
+
+/// For fewer groups, preparing to read the sketch costs more than their exact products.
+const LEAST_SKETCHED: usize = 48;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
@@ -38,6 +45,8 @@ pub struct Screener<'a> {
     reach: Vec<f64>,
     travelled: f64,
     direction: Vec<f64>,
+    /// One for each response, if there is a sketch.
+    recalls: Vec<Recall<'a>>,
     /// The share of groups that the first sieve passed last time.
     share_examined: f64,
     pub effort: Effort,
@@ -55,6 +64,7 @@ impl<'a> Screener<'a> {
         x: &'a Standardized<'a>,
         sketch: Option<&'a Sketch>,
         penalty: &'a Penalty<'a>,
+responses: usize,
     ) -> Result<Self> {
         let count = penalty.group_count(x.design.columns());
         let mut screener = Self {
@@ -69,6 +79,7 @@ impl<'a> Screener<'a> {
             reach: try_filled(0.0, count)?,
             travelled: 0.0,
             direction: Vec::new(),
+recalls: (0..responses).filter_map(|_| Some(Recall::new(sketch?, x.design.columns()))).collect::<Result<_>>()?,
             share_examined: 1.0,
             effort: Effort::default(),
         };
@@ -137,28 +148,25 @@ impl<'a> Screener<'a> {
             return Vec::new();
         }
         let norm = self.travel_to(residual);
-        let bound = |g: usize| self.base[g] + self.reach[g] * (self.travelled + SLACK);
-        let doubtful: Vec<u32> =
-            groups.iter().copied().filter(|&g| bound(g as usize) * norm >= threshold).collect();
+        let Self { scorer, base, reach, travelled, recalls, direction, .. } = self;
+        let mut ledger = Ledger { first: 0, base, reach, travelled: *travelled };
+        let mut doubtful = groups.to_vec();
+        doubtful.retain(|&group| ledger.bound(group) * norm >= threshold);
+        if doubtful.len() >= LEAST_SKETCHED && scorer.sketch.is_some() {
+            self.effort.bounded += doubtful.len();
+            let probe = probe(recalls, direction, residual, norm, scorer.x.design.rows(), false);
+            scorer.sieve_by(Recall::read, &probe, threshold, &mut doubtful, &mut ledger);
+        }
         let scores = self.scores(runtime, &doubtful, residual);
-        let mut ledger = Ledger {
-            first: 0,
-            base: &mut self.base,
-            reach: &self.reach,
-            travelled: self.travelled,
-        };
+        let mut ledger = Ledger { first: 0, base: &mut self.base, reach: &self.reach, travelled: self.travelled };
         scores.iter().for_each(|c| ledger.note(c.group, c.score / norm));
         scores
     }
 
-    /// Every watched group whose score reaches `threshold`, in order.
-    pub fn survey(
-        &mut self,
-        runtime: &Runtime,
-        residual: &[f64],
-        threshold: f64,
-    ) -> Result<Vec<Candidate>> {
-        self.sieve(runtime, residual, threshold, threshold)
+    /// Every watched group whose score reaches the start of `rough`. A score within `rough` may
+    /// be given as a lower bound that is also within it; the others are exact.
+    pub fn survey(&mut self, runtime: &Runtime, residual: &[f64], rough: Range<f64>) -> Result<Vec<Candidate>> {
+        self.sieve(runtime, residual, rough.start, rough)
     }
 
     /// The largest score of a watched group, and the groups within `share` of it.
@@ -168,14 +176,15 @@ impl<'a> Screener<'a> {
         residual: &[f64],
         share: f64,
     ) -> Result<(f64, Vec<Candidate>)> {
-        self.sieve(runtime, residual, 0.0, f64::INFINITY)?;
+        self.sieve(runtime, residual, 0.0, f64::INFINITY..f64::INFINITY)?;
         let bound =
             |group: &u32| self.base[*group as usize] + self.reach[*group as usize] * self.travelled;
         let Some(likeliest) = self.remaining().max_by(|a, b| bound(a).total_cmp(&bound(b))) else {
             return Ok((0.0, Vec::new()));
         };
         let at_least = self.scores(runtime, &[likeliest], residual)[0].score;
-        let found = self.survey(runtime, residual, share.min(1.0 - SLACK) * at_least)?;
+        let threshold = share.min(1.0 - SLACK) * at_least;
+let found = self.survey(runtime, residual, threshold..threshold)?;
         Ok((found.iter().fold(at_least, |most, c| most.max(c.score)), found))
     }
 
@@ -185,11 +194,12 @@ impl<'a> Screener<'a> {
         runtime: &Runtime,
         residual: &[f64],
         examine: f64,
-        report: f64,
+        report: Range<f64>,
     ) -> Result<Vec<Candidate>> {
-        let probe = self.probe(residual);
+        let norm = self.travel_to(residual);
         let (scorer, travelled) = (self.scorer, self.travelled);
         let design = scorer.x.design;
+let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.rows(), true);
         let pass = match scorer.sketch {
             Some(_) => design.entries() / 4 + 40 * design.columns(),
             None => 4 * design.entries() + 40 * design.columns(),
@@ -205,12 +215,16 @@ impl<'a> Screener<'a> {
             dense::select_reaching(base, reach, travelled + SLACK, threshold, first, &mut groups);
             let examined = groups.len();
             let mut ledger = Ledger { first, base, reach, travelled };
-            scorer.sieve_by_sketch(&probe, report, &mut groups, &mut ledger);
-            (examined, groups.len(), scorer.sieve_exactly(&probe, report, &groups, &mut ledger))
+            scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
+            let bounded = scorer.sketch.map_or(0, |_| groups.len());
+            scorer.sieve_by(Recall::read, &probe, report.start, &mut groups, &mut ledger);
+            let mut found = scorer.take_sure(&probe, report.clone(), &mut groups, &ledger);
+            found.extend(scorer.sieve_exactly(&probe, report.start, &groups, &mut ledger));
+            (examined, Effort { exact: groups.len(), bounded }, found)
         })?;
         let examined: usize = found.iter().map(|piece| piece.0).sum();
-        self.effort.bounded += scorer.sketch.map_or(0, |_| examined);
-        self.effort.exact += found.iter().map(|piece| piece.1).sum::<usize>();
+        self.effort.bounded += found.iter().map(|piece| piece.1.bounded).sum::<usize>();
+        self.effort.exact += found.iter().map(|piece| piece.1.exact).sum::<usize>();
         self.share_examined = examined as f64 / self.base.len() as f64;
         Ok(found.into_iter().flat_map(|piece| piece.2).collect())
     }
@@ -228,16 +242,12 @@ impl<'a> Screener<'a> {
         self.direction = direction;
         largest * size
     }
+}
 
-    fn probe<'r>(&mut self, residual: &'r [f64]) -> Probe<'r> {
-        let norm = self.travel_to(residual);
-        let rows = self.scorer.x.design.rows();
-        let round =
-            |sketch: &Sketch| self.direction.chunks(rows).map(|u| sketch.round(u)).collect();
-        Probe {
-            parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(),
-            rounded: self.scorer.sketch.map_or(Vec::new(), round),
-            norm,
-        }
-    }
+fn probe<'r>(recalls: &'r mut [Recall], direction: &[f64], residual: &'r [f64], norm: f64, rows: usize, is_recorded: bool) -> Probe<'r> {
+    let outlooks = recalls.iter_mut().zip(direction.chunks(rows)).map(|(recall, u)| {
+        let outlook = recall.look(u, is_recorded);
+        (&*recall, outlook)
+    });
+    Probe { parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(), outlooks: outlooks.collect(), norm }
 }

@@ -1,9 +1,12 @@
 //! Bounds and exact values of the scores of chosen groups.
 
+use super::recall::{Outlook, Recall};
 use super::Candidate;
-use crate::design::{RoundedVector, Sketch, Standardized};
+use crate::design::{Sketch, Standardized};
 use crate::kernels::dense;
 use crate::penalty::Penalty;
+use std::borrow::Cow;
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 pub struct Scorer<'a> {
@@ -17,7 +20,8 @@ pub struct Scorer<'a> {
 /// The residual, in the forms that the sieves read.
 pub struct Probe<'r> {
     pub parts: Vec<(&'r [f64], f64)>,
-    pub rounded: Vec<RoundedVector>,
+    /// One for each response, if there is a sketch.
+    pub outlooks: Vec<(&'r Recall<'r>, Outlook)>,
     pub norm: f64,
 }
 
@@ -33,6 +37,11 @@ impl Ledger<'_> {
     #[inline(always)]
     fn reach(&self, group: u32) -> f64 {
         self.reach[(group - self.first) as usize]
+    }
+
+    /// The bound on the group's score per unit of the residual's norm.
+    pub fn bound(&self, group: u32) -> f64 {
+        self.base[(group - self.first) as usize] + self.reach(group) * (self.travelled + super::SLACK)
     }
 
     /// Records a bound on the group's score per unit of the residual's norm.
@@ -79,34 +88,41 @@ impl Scorer<'_> {
     #[inline(always)]
     pub fn candidate(&self, group: u32, gradient: &[f64]) -> Candidate {
         let norm = match self.heeds_limits {
+false if gradient.len() == 1 => gradient[0].abs(),
             true => self.penalty.feasible_norm(group, gradient),
             false => self.penalty.dual_norm(gradient.iter().copied()),
         };
         Candidate { group, score: self.penalty.factors.map_or(norm, |f| norm / f[group as usize]) }
     }
 
-    /// Keeps the groups that the sketch cannot put below `threshold`.
-    pub fn sieve_by_sketch(
+    fn columns_of<'g>(&self, groups: &'g [u32]) -> Cow<'g, [u32]> {
+        match self.penalty.groups {
+            Some(_) => groups.iter().flat_map(|g| self.penalty.columns(g)).copied().collect(),
+            None => groups.into(),
+        }
+    }
+
+    /// Keeps the groups that `bound`, a method of `Recall`, cannot put below `threshold`.
+    pub fn sieve_by<'r>(
         &self,
-        probe: &Probe,
+        bound: impl Fn(&Recall<'r>, &Outlook, &[u32], &mut [f64]),
+        probe: &Probe<'r>,
         threshold: f64,
         groups: &mut Vec<u32>,
         ledger: &mut Ledger,
     ) {
         let Some(sketch) = self.sketch else { return };
-        let grouped = |_| groups.iter().flat_map(|g| self.penalty.columns(g)).copied().collect();
-        let grouped: Option<Vec<u32>> = self.penalty.groups.map(grouped);
-        let columns = grouped.as_ref().unwrap_or(groups);
-        let mut bounds = vec![0.0; columns.len() * probe.rounded.len()];
-        let (count, responses) = (columns.len(), probe.rounded.len());
-        for (u, out) in probe.rounded.iter().zip(bounds.chunks_mut(count.max(1))) {
-            sketch.bound(columns, u, out);
+        let columns = self.columns_of(groups);
+        let (count, responses) = (columns.len(), probe.outlooks.len());
+        let mut bounds = vec![0.0; count * responses];
+        for ((recall, u), out) in probe.outlooks.iter().zip(bounds.chunks_mut(count.max(1))) {
+            bound(recall, u, &columns, out);
         }
         let (mut first, mut kept) = (0, 0);
         for at in 0..groups.len() {
             let group = groups[at];
             // Each bound is a fraction of its column's reach.
-            let score = if grouped.is_some() {
+            let score = if self.penalty.groups.is_some() {
                 let columns = self.penalty.columns(&group);
                 let bound = |(c, &j): (usize, &u32)| {
                     let (centre, multiplier) = self.x.transform(j as usize);
@@ -131,34 +147,55 @@ impl Scorer<'_> {
         groups.truncate(kept);
     }
 
-    pub fn sieve_exactly(
-        &self,
-        probe: &Probe,
-        threshold: f64,
-        groups: &[u32],
-        ledger: &mut Ledger,
-    ) -> Vec<Candidate> {
-        let (mut found, mut gradient) = (Vec::new(), Vec::new());
-        let per_norm = 1.0 / probe.norm;
-        let mut report = |group: u32, gradient: &[f64]| {
-            let candidate = self.candidate(group, gradient);
-            ledger.note(group, candidate.score * per_norm);
+    /// Takes out the groups, just read from the sketch, whose scores surely lie within `range`.
+    /// Returns lower bounds on those scores.
+    pub fn take_sure(&self, probe: &Probe, range: Range<f64>, groups: &mut Vec<u32>, ledger: &Ledger) -> Vec<Candidate> {
+        let (mut sure, mut sizes) = (Vec::new(), Vec::new());
+        if self.sketch.is_none() || self.heeds_limits {
+            return sure;
+        }
+        groups.retain(|&group| {
+            sizes.clear();
+            for &j in self.penalty.columns(&group) {
+                let (centre, multiplier) = self.x.transform(j as usize);
+                let least = probe.outlooks.iter().map(|(recall, u)| recall.least(u, j as usize, centre));
+                sizes.extend(least.map(|least| least * multiplier * probe.norm));
+            }
+            let candidate = self.candidate(group, &sizes);
+            let is_sure = candidate.score >= range.start && ledger.bound(group) * probe.norm < range.end;
+            sure.extend(is_sure.then_some(candidate));
+            !is_sure
+        });
+        sure
+    }
+
+    pub fn sieve_exactly(&self, probe: &Probe, threshold: f64, groups: &[u32], ledger: &mut Ledger) -> Vec<Candidate> {
+        let (columns, responses) = (self.columns_of(groups), probe.parts.len());
+        let gradients = match probe.parts[..] {
+            [(residual, total)] => self.x.products(&columns, residual, total),
+            _ => {
+                let of = |&j: &u32| {
+                    let z = self.x.predictor(j as usize);
+                    probe.parts.iter().map(move |&(r, total)| z.dot(r, total))
+                };
+                columns.iter().flat_map(of).collect()
+            }
+        };
+        for (k, (recall, u)) in probe.outlooks.iter().enumerate() {
+            for (&j, gradient) in columns.iter().zip(gradients.chunks(responses)) {
+                let (centre, multiplier) = self.x.transform(j as usize);
+                recall.correct(u, j as usize, centre, gradient[k] / probe.norm / multiplier);
+            }
+        }
+        let (mut found, mut rest, per_norm) = (Vec::new(), &gradients[..], 1.0 / probe.norm);
+        for group in groups {
+            let gradient;
+            (gradient, rest) = rest.split_at(self.penalty.columns(group).len() * responses);
+            let candidate = self.candidate(*group, gradient);
+            ledger.note(*group, candidate.score * per_norm);
             if candidate.score >= threshold {
                 found.push(candidate);
             }
-        };
-        if let (None, &[(residual, total)]) = (self.penalty.groups, &probe.parts[..]) {
-            gradient = self.x.products(groups, residual, total);
-            groups.iter().zip(gradient).for_each(|(&group, g)| report(group, &[g]));
-            return found;
-        }
-        for group in groups {
-            gradient.clear();
-            for &column in self.penalty.columns(group) {
-                let z = self.x.predictor(column as usize);
-                gradient.extend(probe.parts.iter().map(|&(r, total)| z.dot(r, total)));
-            }
-            report(*group, &gradient);
         }
         found
     }

@@ -43,7 +43,7 @@ fn compress(values: &[f64], rows: usize) -> (Vec<i32>, Vec<i32>, Vec<f64>) {
 }
 
 proptest! {
-    #![proptest_config(config(400))]
+    #![proptest_config(config(200))]
 
     #[test]
     fn a_survey_finds_every_large_score(
@@ -76,10 +76,10 @@ proptest! {
             joins_responses,
             limits: None,
         };
-        let mut screener = Screener::new(&x, sketch.as_ref(), &penalty).unwrap();
+        let mut screener = Screener::new(&x, sketch.as_ref(), &penalty, responses).unwrap();
         let watched: Vec<u32> = screener.remaining().collect();
         let mut residual = random.vector(rows * responses);
-        for _ in 0..12 {
+        for _ in 0..40 {
             // Drift by a little or a lot, at random or straight along a column.
             let column = x.predictor((random.uniform() * COLUMNS as f64) as usize);
             let mut drift = random.vector(rows * responses);
@@ -92,10 +92,20 @@ proptest! {
 
             let exact = screener.scores(&runtime, &watched, &residual);
             let Some(pivot) = exact.get((random.uniform() * exact.len() as f64) as usize) else { break };
-            let found = screener.survey(&runtime, &residual, pivot.score * (1.0 - 1e-7)).unwrap();
+            let rough = pivot.score * (1.0 - 1e-7)..pivot.score * (1.0 + 2.0 * random.uniform());
+            let found = match random.uniform() < 0.3 {
+                true => screener.recheck(&runtime, &watched, &residual, rough.start),
+                false => screener.survey(&runtime, &residual, rough.clone()).unwrap(),
+            };
             let noise = |group: u32| 1e-12 * screener.reach[group as usize];
-            for wanted in exact.iter().filter(|c| c.score >= pivot.score && 1e-7 * c.score > noise(c.group)) {
-                prop_assert!(found.iter().any(|c| c.group == wanted.group), "lost {wanted:?}");
+            for wanted in exact.iter().filter(|c| 1e-7 * c.score > noise(c.group)) {
+                let Some(given) = found.iter().find(|c| c.group == wanted.group) else {
+                    prop_assert!(wanted.score < pivot.score, "lost {wanted:?}");
+                    continue;
+                };
+                let is_exact = (given.score / wanted.score - 1.0).abs() < 1e-7;
+                let is_rough = rough.contains(&wanted.score) && (rough.start..wanted.score).contains(&given.score);
+                prop_assert!(is_exact || is_rough, "{given:?} for {wanted:?}");
             }
         }
     }
