@@ -7,8 +7,8 @@
 //!
 //! 1. With `u = r/‖r‖`, a score per unit of `‖r‖` can have grown since it was last known
 //!    by at most `reach` times the distance that u has travelled.
-//! 2. Past products with the 8-bit sketch, if there is one.
-//! 3. A new product with the sketch.
+//! 2. If there is an 8-bit sketch, past products with it, or for short columns a new one.
+//! 3. A new product with the sketch, corrected by the last exact product.
 //! 4. The exact product.
 
 mod recall;
@@ -22,13 +22,15 @@ use crate::kernels::dense;
 use crate::penalty::Penalty;
 use crate::runtime::Runtime;
 use crate::Result;
-use recall::Recall;
+use recall::{Purpose, Recall};
 use scorer::{Ledger, Probe, Scorer};
 use std::ops::Range;
 
 /// Covers the rounding in a bound's own arithmetic, as a distance travelled by u.
 const SLACK: f64 = 1e-9;
 
+/// A shorter column's sketch is read as fast as its records are.
+const LEAST_FORESEEN_ROWS: usize = if cfg!(test) { 40 } else { 384 };
 /// For fewer groups, preparing to read the sketch costs more than their exact products.
 const LEAST_SKETCHED: usize = 48;
 
@@ -154,7 +156,7 @@ recalls: (0..responses).filter_map(|_| Some(Recall::new(sketch?, x.design.column
         doubtful.retain(|&group| ledger.bound(group) * norm >= threshold);
         if doubtful.len() >= LEAST_SKETCHED && scorer.sketch.is_some() {
             self.effort.bounded += doubtful.len();
-            let probe = probe(recalls, direction, residual, norm, scorer.x.design.rows(), false);
+            let probe = probe(recalls, direction, residual, norm, scorer.x.design.rows(), Purpose::Glance);
             scorer.sieve_by(Recall::read, &probe, threshold, &mut doubtful, &mut ledger);
         }
         let scores = self.scores(runtime, &doubtful, residual);
@@ -199,7 +201,8 @@ let found = self.survey(runtime, residual, threshold..threshold)?;
         let norm = self.travel_to(residual);
         let (scorer, travelled) = (self.scorer, self.travelled);
         let design = scorer.x.design;
-let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.rows(), true);
+let purpose = if design.rows() >= LEAST_FORESEEN_ROWS { Purpose::Foresee } else { Purpose::Record };
+let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.rows(), purpose);
         let pass = match scorer.sketch {
             Some(_) => design.entries() / 4 + 40 * design.columns(),
             None => 4 * design.entries() + 40 * design.columns(),
@@ -215,8 +218,9 @@ let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.row
             dense::select_reaching(base, reach, travelled + SLACK, threshold, first, &mut groups);
             let examined = groups.len();
             let mut ledger = Ledger { first, base, reach, travelled };
-            scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
-            let bounded = scorer.sketch.map_or(0, |_| groups.len());
+let mut bounded = scorer.sketch.map_or(0, |_| examined);
+if purpose == Purpose::Foresee { scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
+bounded = bounded.min(groups.len()); } else { scorer.sieve_by(Recall::skim, &probe, report.start, &mut groups, &mut ledger); }
             scorer.sieve_by(Recall::read, &probe, report.start, &mut groups, &mut ledger);
             let mut found = scorer.take_sure(&probe, report.clone(), &mut groups, &ledger);
             found.extend(scorer.sieve_exactly(&probe, report.start, &groups, &mut ledger));
@@ -244,9 +248,9 @@ let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.row
     }
 }
 
-fn probe<'r>(recalls: &'r mut [Recall], direction: &[f64], residual: &'r [f64], norm: f64, rows: usize, is_recorded: bool) -> Probe<'r> {
+fn probe<'r>(recalls: &'r mut [Recall], direction: &[f64], residual: &'r [f64], norm: f64, rows: usize, purpose: Purpose) -> Probe<'r> {
     let outlooks = recalls.iter_mut().zip(direction.chunks(rows)).map(|(recall, u)| {
-        let outlook = recall.look(u, is_recorded);
+        let outlook = recall.look(u, purpose);
         (&*recall, outlook)
     });
     Probe { parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(), outlooks: outlooks.collect(), norm }

@@ -69,6 +69,15 @@ struct Blend {
     noise: f64,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// To read a few columns, and keep no record.
+    Glance,
+    Record,
+    /// To record, and to call `foresee`.
+    Foresee,
+}
+
 /// One direction u, of norm at most 1, set against the past ones.
 pub struct Outlook {
     rounded: RoundedVector,
@@ -95,7 +104,8 @@ impl<'a> Recall<'a> {
         Ok(Self { sketch, records, past: VecDeque::new(), epoch: DEPTH as u16, noise: 0.0 })
     }
 
-    pub fn look(&mut self, u: &[f64], is_recorded: bool) -> Outlook {
+    pub fn look(&mut self, u: &[f64], purpose: Purpose) -> Outlook {
+let is_recorded = purpose != Purpose::Glance;
         if self.epoch == u16::MAX {
             self.records.fill_with(Record::default);
             self.epoch = DEPTH as u16;
@@ -107,7 +117,7 @@ impl<'a> Recall<'a> {
         let mut blends = vec![[self.blend(&overlaps, DEPTH, DEPTH); DEPTH + 1]; DEPTH + 1];
         for (first, row) in blends.iter_mut().enumerate().take(self.past.len()) {
             row.fill(self.blend(&overlaps, first, DEPTH));
-            for second in (first + 1..self.past.len()).filter(|_| is_recorded) {
+            for second in (first + 1..self.past.len()).filter(|_| purpose == Purpose::Foresee) {
                 row[second] = self.blend(&overlaps, first, second);
             }
         }
@@ -144,7 +154,16 @@ impl<'a> Recall<'a> {
         }
     }
 
-    /// Closer bounds, from reading the sketch.
+    /// Upper bounds from the sketch alone.
+    pub fn skim(&self, u: &Outlook, columns: &[u32], out: &mut [f64]) {
+        self.sketch.estimate(columns, &u.rounded, out);
+        for (out, &j) in out.iter_mut().zip(columns) {
+            let error = self.sketch.error(j as usize);
+            *out = out.abs() + error + (1.0 + error) * self.noise + u.rounded.centre_error;
+        }
+    }
+
+    /// The closest bounds, from the sketch and the records.
     pub fn read(&self, u: &Outlook, columns: &[u32], out: &mut [f64]) {
         self.sketch.estimate(columns, &u.rounded, out);
         for (out, &j) in out.iter_mut().zip(columns) {

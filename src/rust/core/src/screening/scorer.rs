@@ -97,7 +97,7 @@ false if gradient.len() == 1 => gradient[0].abs(),
 
     fn columns_of<'g>(&self, groups: &'g [u32]) -> Cow<'g, [u32]> {
         match self.penalty.groups {
-            Some(_) => groups.iter().flat_map(|g| self.penalty.columns(g)).copied().collect(),
+            Some(all) => groups.iter().map(|&g| all.columns(g)).collect::<Vec<_>>().concat().into(),
             None => groups.into(),
         }
     }

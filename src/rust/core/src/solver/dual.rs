@@ -5,7 +5,7 @@
 //! F is the gradient of a strongly convex function and is piecewise linear, with Jacobian
 //! `I + S·Z_A·diag(ridge)⁻¹·Z_Aᵀ·S` over the free variables A. Newton's method solves it.
 
-use super::{factor_in_place, triangular, Model};
+use super::{factor_in_place, triangular, Model, Proposal};
 use crate::design::{self, add_outer_product};
 use crate::error::try_matrix;
 use crate::kernels::dense::{self, dot};
@@ -46,7 +46,7 @@ impl Dual {
         self.is_exact
     }
 
-    pub fn step(&mut self, model: Model) -> Result<(Vec<f64>, usize)> {
+    pub fn step(&mut self, model: Model) -> Result<Proposal> {
         let Model { runtime, set, point, level, .. } = model;
         self.is_exact = model.is_quadratic();
         let weights = model.family.curvature(&point.eta)?.bound;
@@ -72,7 +72,7 @@ impl Dual {
             dense::add_weighted(&mut mismatch, -1.0, &fitted, 0.0, &roots);
             let is_solved = passes > 0 && dense::norm(&mismatch) <= small;
             if is_solved || !self.factor_jacobian(model, &beta, &roots, &proximal)? {
-                return Ok((beta, passes));
+                return Ok(Proposal::new(beta, passes));
             }
             let mut direction: Vec<f64> = mismatch.iter().map(|f| -f).collect();
             triangular::solve(runtime, self.jacobian.as_ref(), &mut direction);
@@ -98,7 +98,7 @@ impl Dual {
                 *b = new;
             }
         }
-        Ok((beta, MAX_ITERATIONS))
+        Ok(Proposal::new(beta, MAX_ITERATIONS))
     }
 
     fn factor_jacobian(

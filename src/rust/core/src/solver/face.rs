@@ -17,6 +17,9 @@ use crate::Result;
 /// The fall in the gradient that a step with a fresh factor should bring.
 const FRESH_CONTRACTION: f64 = 0.01;
 
+/// Covers products in single precision, so that dependent columns still factor.
+const ROUNDED_GRAM_ERROR: f64 = 1e-5;
+
 #[derive(Default)]
 pub struct Face {
     factor: Cholesky,
@@ -69,7 +72,7 @@ impl Face {
         } else {
             self.factor.remove(&leaving);
         }
-        self.factor.damp(set.gram_error);
+        if set.is_rounded { self.factor.damp(ROUNDED_GRAM_ERROR); }
         if renews || self.factor.occupants().len() == 0 {
             (self.l2, self.lost_iterations) = (level.l2, 0.0);
             self.secants = Secants::default();

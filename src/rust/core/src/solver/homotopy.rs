@@ -5,8 +5,9 @@
 //! rates that sweeping e gives. Whichever meets the end of its interval first changes sides.
 
 use super::tableau::Tableau;
-use super::{hessian, Model};
+use super::{hessian, Model, Proposal};
 use crate::kernels::{dense, kernel};
+use crate::penalty::ScalarTerm;
 use crate::Result;
 use faer::Mat;
 
@@ -40,7 +41,7 @@ kernel! {
 
 impl Homotopy {
     /// The minimum, or `None` if the free columns are too near to dependent for this method.
-    pub fn step(&mut self, model: Model) -> Result<Option<Vec<f64>>> {
+    pub fn step(&mut self, model: Model) -> Result<Option<Proposal>> {
         let Model { runtime, set, point, level, .. } = model;
         self.catch_up(model)?;
         let (mut track, mut rates) = Track::start(model);
@@ -69,14 +70,15 @@ impl Homotopy {
             if time == left {
                 for v in (0..beta.len()).filter(|&v| self.tableau.is_swept[v]) {
                     beta[v] = track.values[v].clamp(track.lower[v], track.upper[v]);
+                    track.values[v] = track.slope(v, set.scalar(v, level));
                 }
-                return Ok(Some(beta));
+                return Ok(Some(Proposal { beta, gradient: Some(track.values), passes: 0 }));
             }
             left -= time;
             let (term, interval) = (set.scalar(v, level), (track.lower[v], track.upper[v]));
             (track.values[v], (track.lower[v], track.upper[v])) = if self.tableau.is_swept[v] {
                 beta[v] = if rates[v] > 0.0 { interval.1 } else { interval.0 };
-                (if interval.1 > 0.0 { term.l1 } else { -term.l1 }, term.subgradients(beta[v]))
+                (track.slope(v, term), term.subgradients(beta[v]))
             } else {
                 (beta[v], term.smooth_interval(beta[v], rates[v]))
             };
@@ -109,6 +111,11 @@ impl Homotopy {
 }
 
 impl Track {
+    /// The gradient of a free variable.
+    fn slope(&self, variable: usize, term: ScalarTerm) -> f64 {
+        if self.upper[variable] > 0.0 { term.l1 } else { -term.l1 }
+    }
+
     /// Also returns e. Every held gradient is moved inwards by the same amount, which retraces
     /// the fall in λ, and so meets few events.
     fn start(model: Model) -> (Self, Mat<f64>) {

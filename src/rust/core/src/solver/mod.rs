@@ -1,6 +1,6 @@
 //! Step (b): the problem restricted to the working set, by proximal Newton steps.
 //!
-//! Each iteration asks one of three methods for a point that lowers a quadratic model,
+//! Each iteration asks one of four methods for a point that lowers a quadratic model,
 //! then searches towards it on the true objective. Only the true gradient ends the loop,
 //! so a method may be as stale or inexact as is cheapest.
 
@@ -11,6 +11,7 @@ mod dual;
 mod face;
 mod hessian;
 mod homotopy;
+mod objective;
 mod planner;
 mod rounding;
 mod secant;
@@ -23,15 +24,15 @@ mod walk;
 mod working_set;
 
 pub use cholesky::factor_in_place;
+pub use objective::Point;
 pub use rounding::Rounding;
 pub use working_set::WorkingSet;
 
-use crate::design;
 use crate::family::Family;
-use crate::kernels::dense;
 use crate::penalty::Level;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
+use objective::{Move, Objective, Precision};
 use planner::Planner;
 use subspace::Subspace;
 
@@ -39,17 +40,6 @@ use subspace::Subspace;
 const PATIENCE: usize = 12;
 /// The passes allowed for the unpenalized terms, before the user's limit applies.
 const STARTING_PASSES: usize = 10_000;
-const SUFFICIENT_DECREASE: f64 = 1e-4;
-
-#[derive(Clone, Default)]
-pub struct Point {
-    pub beta: Vec<f64>,
-    pub eta: Vec<f64>,
-    pub residual: Vec<f64>,
-    /// `Zᵀ·residual`: minus the gradient of the loss.
-    pub gradient: Vec<f64>,
-    pub loss: f64,
-}
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Outcome {
@@ -78,11 +68,17 @@ impl Model<'_> {
     }
 }
 
-/// A point that lowers the objective by `−change`, and whether it took the whole step proposed.
-struct Move {
-    point: Point,
-    change: f64,
-    is_whole: bool,
+/// Coefficients to move towards, their gradient if the method knows it, and the passes spent.
+struct Proposal {
+    beta: Vec<f64>,
+    gradient: Option<Vec<f64>>,
+    passes: usize,
+}
+
+impl Proposal {
+    fn new(beta: Vec<f64>, passes: usize) -> Self {
+        Self { beta, gradient: None, passes }
+    }
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -95,19 +91,14 @@ pub fn extrapolated(now: &[f64], earlier: &[f64], ratio: f64) -> Vec<f64> {
 
 pub struct Solver<'a> {
     runtime: &'a Runtime<'a>,
-    family: &'a dyn Family,
-    offset: Option<&'a [f64]>,
+    objective: Objective<'a>,
     pub set: WorkingSet<'a>,
     pub point: Point,
     pub passes: usize,
     max_passes: usize,
-    /// The scale of the rounding error in the loss.
-    starting_loss: f64,
     planner: Planner,
     subspace: Subspace,
     rounding: Rounding<'a>,
-    /// Whether `point` has moved by rounded predictors since its last exact evaluation.
-    is_rough: bool,
 }
 
 impl<'a> Solver<'a> {
@@ -119,27 +110,24 @@ impl<'a> Solver<'a> {
         rounding: Rounding<'a>,
         start: Vec<f64>,
     ) -> Result<Self> {
-        let mut solver = Self {
+        let mut objective = Objective { runtime, family, offset, starting_loss: 0.0 };
+        let mut point = objective.evaluate(&set, start)?;
+        if !point.loss.is_finite() {
+            return Err(Error::InvalidStart);
+        }
+        objective.starting_loss = point.loss.abs();
+        point.gradient = set.products(runtime, &point.residual);
+        Ok(Self {
             runtime,
-            family,
-            offset,
+            objective,
             set,
-            point: Point::default(),
+            point,
             passes: 0,
             max_passes: STARTING_PASSES,
-            starting_loss: 0.0,
             planner: Planner::default(),
             subspace: Subspace::default(),
             rounding,
-            is_rough: false,
-        };
-        solver.point = solver.evaluate(start)?;
-        solver.starting_loss = solver.point.loss.abs();
-        solver.catch_up();
-        match solver.point.loss.is_finite() {
-            true => Ok(solver),
-            false => Err(Error::InvalidStart),
-        }
+        })
     }
 
     pub fn allow_passes(&mut self, passes: usize) {
@@ -180,16 +168,22 @@ impl<'a> Solver<'a> {
     }
 
     fn is_plain_ridge(&self, level: Level) -> bool {
-        level.l1 == 0.0 && level.l2 > 0.0 && self.family.least_squares_targets().is_some()
+        level.l1 == 0.0 && level.l2 > 0.0 && self.objective.family.least_squares_targets().is_some()
     }
 
     /// Moves `length` along `direction`, if that lowers the objective.
     fn try_ahead(&mut self, level: Level, length: f64, direction: &[f64]) -> Result<()> {
         let target = self.set.projected_step(level, &self.point.beta, length, direction);
-        if let Some(Move { point, .. }) = self.search(level, target, 1)? {
-            self.move_to(point);
+        if let Some(Move { point, .. }) = self.search(level, Proposal::new(target, 0), 1)? {
+            self.point = point;
         }
         Ok(())
+    }
+
+    fn search(&mut self, level: Level, proposal: Proposal, tries: usize) -> Result<Option<Move>> {
+        let (found, passes) = self.objective.search(&self.set, level, &self.point, proposal, tries)?;
+        self.passes += passes;
+        Ok(found)
     }
 
     /// Iterates until no KKT violation in the set exceeds `accuracy`.
@@ -203,17 +197,17 @@ impl<'a> Solver<'a> {
                 return Ok(Outcome::Converged);
             } else if self.passes >= self.max_passes {
                 return Ok(Outcome::OutOfPasses);
-            } else if self.rounding.is_on() && !self.rounding.allows_step() {
-                self.stop_rounding()?;
+            } else if self.set.is_rounded && !self.rounding.allows_step() {
+                self.recover()?;
                 continue;
             } else if violation < 0.9 * best {
                 (best, idle) = (violation, 0);
-            } else if idle >= PATIENCE && !self.rounding.is_on() {
+            } else if idle >= PATIENCE && !self.set.is_rounded {
                 return Ok(Outcome::Stalled);
             }
             let model = Model {
                 runtime: self.runtime,
-                family: self.family,
+                family: self.objective.family,
                 set: &self.set,
                 point: &self.point,
                 level,
@@ -222,17 +216,13 @@ impl<'a> Solver<'a> {
                 violation,
                 passes_left: self.max_passes - self.passes,
             };
-            let (target, passes) = self.planner.propose(model)?;
-            self.passes += passes;
+            let proposal = self.planner.propose(model)?;
             idle += 1;
-            let Some(Move { point, change, is_whole }) = self.search(level, target, 40)? else {
-                match self.rounding.is_on() {
-                    true => self.stop_rounding()?,
-                    false => self.planner.note_failure(),
-                }
+            let Some(Move { point, change, is_whole }) = self.search(level, proposal, 40)? else {
+                self.recover()?;
                 continue;
             };
-            if change < -1e-13 * self.starting_loss {
+            if change < -1e-13 * self.objective.starting_loss {
                 idle = 0;
             }
             self.planner.note_move(&self.point, &point);
@@ -243,131 +233,57 @@ impl<'a> Solver<'a> {
                 face.note_move(&self.point, &point);
                 face.judge(&self.set, level, &point, is_whole);
             }
-            self.move_to(point);
+            self.point = point;
         }
     }
 
-    /// Whether the point meets `accuracy` by the exact predictors. It is then their solution.
+    /// Whether the point meets `accuracy` when evaluated exactly, as it then has been.
     pub fn confirm(&mut self, level: Level, accuracy: f64) -> Result<bool> {
         if self.violation(level) > accuracy {
             return Ok(false);
-        } else if self.is_rough {
-            self.evaluate_afresh()?;
-            if self.violation(level) > accuracy {
-                if !self.rounding.allows_miss() {
-                    self.stop_rounding()?;
-                }
-                return Ok(false);
-            }
         }
-        self.rounding.note_solution(self.passes);
-        Ok(true)
+        self.make_exact()?;
+        let is_met = self.violation(level) <= accuracy;
+        if is_met {
+            self.rounding.note_solution(self.passes);
+        } else if !(self.set.is_rounded && self.rounding.allows_miss()) {
+            self.recover()?;
+        }
+        Ok(is_met)
     }
 
-    fn move_to(&mut self, point: Point) {
-        (self.point, self.is_rough) = (point, self.rounding.is_on());
+    fn make_exact(&mut self) -> Result<()> {
+        match std::mem::take(&mut self.point.precision) {
+            Precision::Exact => return Ok(()),
+            Precision::ForecastGradient => self.point.gradient.clear(),
+            Precision::Rounded => {
+                self.point = self.objective.evaluate(&self.set, std::mem::take(&mut self.point.beta))?;
+            }
+        }
+        self.catch_up();
+        Ok(())
+    }
+
+    /// After a setback, gives up the rounded predictors if they are in use, or else the method.
+    fn recover(&mut self) -> Result<()> {
+        if self.set.is_rounded {
+            self.rounding.give_up(&mut self.set);
+            self.planner.drop_face();
+        } else {
+            self.planner.note_failure();
+        }
+        self.make_exact()
     }
 
     /// Methods that finish in one step gain nothing from rounding, and would lose that.
     fn round_if_it_pays(&mut self, level: Level) -> Result<()> {
         let is_lasso = level.l2 == 0.0 && self.set.is_separable();
-        let is_direct =
-            self.family.least_squares_targets().is_some() && (is_lasso || self.planner.is_exact());
-        if !self.rounding.is_on() {
-            if is_direct
-                || level == Level::default()
-                || !self.rounding.would_pay(&self.set, self.passes)
-            {
-                return Ok(());
-            }
-        } else if is_direct {
-            return self.stop_rounding();
+        let is_direct = self.objective.family.least_squares_targets().is_some() && (is_lasso || self.planner.is_exact());
+        let wants = self.set.is_rounded || (level != Level::default() && self.rounding.would_pay(&self.set, self.passes));
+        match is_direct {
+            true if self.set.is_rounded => self.recover(),
+            false if wants => self.rounding.catch_up(&mut self.set),
+            _ => Ok(()),
         }
-        self.rounding.catch_up(&mut self.set)
-    }
-
-    fn stop_rounding(&mut self) -> Result<()> {
-        self.rounding.give_up(&mut self.set);
-        self.planner.drop_face();
-        self.evaluate_afresh()
-    }
-
-    fn evaluate_afresh(&mut self) -> Result<()> {
-        let beta = std::mem::take(&mut self.point.beta);
-        (self.point, self.is_rough) = (self.evaluate(beta)?, false);
-        self.catch_up();
-        Ok(())
-    }
-
-    /// η is rebuilt from β, so no error accumulates along the path.
-    fn evaluate(&self, beta: Vec<f64>) -> Result<Point> {
-        let len = self.set.rows * self.set.responses;
-        let mut eta = self.offset.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
-        design::combine(self.runtime, &self.set.exact, &beta, self.set.rows, &mut eta);
-        self.complete(beta, eta)
-    }
-
-    fn complete(&self, beta: Vec<f64>, eta: Vec<f64>) -> Result<Point> {
-        self.runtime.check()?;
-        let mut residual = vec![0.0; eta.len()];
-        let loss = self.family.evaluate(&eta, &mut residual)?;
-        Ok(Point { beta, eta, residual, gradient: Vec::new(), loss })
-    }
-
-    /// The point `step` away, without its gradient, and the change in the loss.
-    fn try_step(&self, target: Vec<f64>, step: &[f64]) -> Result<(Point, f64)> {
-        let from = &self.point;
-        if !self.rounding.is_on() {
-            return self.evaluate(target).map(|trial| {
-                let change = trial.loss - from.loss;
-                (trial, change)
-            });
-        }
-        let mut eta = vec![0.0; from.eta.len()];
-        self.set.combine(self.runtime, step, &mut eta);
-        // The first-order term is known exactly, so the rounded one is replaced.
-        let correction = dense::dot(&from.residual, &eta) - dense::dot(&from.gradient, step);
-        dense::axpy(&mut eta, 1.0, &from.eta);
-        let trial = self.complete(target, eta)?;
-        let change = trial.loss - from.loss + correction;
-        Ok((trial, change))
-    }
-
-    fn gradient_at(&self, residual: &[f64]) -> Vec<f64> {
-        if !self.rounding.is_on() {
-            return self.set.products(self.runtime, residual);
-        }
-        let mut gradient =
-            self.set.products(self.runtime, &difference(residual, &self.point.residual));
-        dense::axpy(&mut gradient, 1.0, &self.point.gradient);
-        gradient
-    }
-
-    /// Halves the step to `target` until the objective falls enough.
-    fn search(&mut self, level: Level, mut target: Vec<f64>, tries: usize) -> Result<Option<Move>> {
-        let noise = 1e-9 * (self.starting_loss + self.point.loss.abs()) + f64::MIN_POSITIVE;
-        for halvings in 0..tries {
-            let step = difference(&target, &self.point.beta);
-            let penalty_change = self.set.penalty_change(level, &self.point.beta, &target);
-            let predicted = penalty_change - dense::dot(&self.point.gradient, &step);
-            if predicted >= 0.0 || !predicted.is_finite() {
-                break;
-            }
-            self.passes += 1;
-            let (mut point, loss_change) = self.try_step(target, &step)?;
-            let change = loss_change + penalty_change;
-            if change <= noise {
-                point.gradient = self.gradient_at(&point.residual);
-                // Where rounding hides the change, the trapezoid rule still resolves it.
-                let at_end = penalty_change - dense::dot(&point.gradient, &step);
-                let resolved = if change < -noise { change } else { 0.5 * (predicted + at_end) };
-                if resolved <= SUFFICIENT_DECREASE * predicted {
-                    return Ok(Some(Move { point, change, is_whole: halvings == 0 }));
-                }
-            }
-            target = self.point.beta.clone();
-            dense::axpy(&mut target, 0.5, &step);
-        }
-        Ok(None)
     }
 }

@@ -8,7 +8,7 @@ use super::descent::Descent;
 use super::dual::Dual;
 use super::face::Face;
 use super::homotopy::Homotopy;
-use super::{Model, Point};
+use super::{Model, Point, Proposal};
 use crate::Result;
 
 /// The order of the largest matrix factored. With its Gram matrix it takes about 430 MB.
@@ -58,8 +58,7 @@ pub struct Planner {
 }
 
 impl Planner {
-    /// Returns the proposed coefficients and the passes spent.
-    pub fn propose(&mut self, model: Model) -> Result<(Vec<f64>, usize)> {
+    pub fn propose(&mut self, model: Model) -> Result<Proposal> {
         let pass = 2.0 * (model.set.pass_cost * model.set.responses) as f64;
         let current = match self.method {
             Method::Face(_) => Some(Factoring::Face),
@@ -101,9 +100,9 @@ impl Planner {
             };
         }
         match &mut self.method {
-            Method::Face(face) => Ok((face.step(model)?, 0)),
+            Method::Face(face) => Ok(Proposal::new(face.step(model)?, 0)),
             Method::Homotopy(homotopy) => match homotopy.step(model)? {
-                Some(target) => Ok((target, 0)),
+                Some(proposal) => Ok(proposal),
                 None => {
                     self.is_degenerate = true;
                     self.propose(model)
@@ -119,7 +118,7 @@ impl Planner {
                 let excess =
                     quote.map_or(0.0, |quote| passes as f64 * descent_pass - quote.per_step);
                 self.overspent = (self.overspent + excess).max(0.0);
-                Ok((target, passes))
+                Ok(Proposal::new(target, passes))
             }
         }
     }

@@ -45,10 +45,6 @@ impl<'a> Rounding<'a> {
         }
     }
 
-    pub fn is_on(&self) -> bool {
-        self.offered > 0
-    }
-
     pub fn would_pay(&self, set: &WorkingSet, passes: usize) -> bool {
         let expected = self.recent_passes.max((passes - self.last_passes) as f64 / 3.0);
         set.pass_cost >= LEAST_COST
@@ -59,7 +55,7 @@ impl<'a> Rounding<'a> {
 
     /// Copies the predictors that have joined since the last call.
     pub fn catch_up(&mut self, set: &mut WorkingSet<'a>) -> Result<()> {
-        set.gram_error = 1e-5;
+        set.is_rounded = true;
         let mut scratch = Vec::new();
         for z in set.predictors.iter_mut().take(self.capacity).skip(self.offered) {
             if z.cost() >= set.rows / 3 {
@@ -94,6 +90,6 @@ impl<'a> Rounding<'a> {
     pub fn give_up(&mut self, set: &mut WorkingSet<'a>) {
         (self.offered, self.capacity) = (0, 0);
         set.predictors.clone_from(&set.exact);
-        (set.pass_cost, set.gram_error) = (design::cost(&set.exact), 0.0);
+        (set.pass_cost, set.is_rounded) = (design::cost(&set.exact), false);
     }
 }

@@ -121,20 +121,22 @@ impl<'s> Support<'s> {
             }
             support.enter(first, model, block);
         }
-        if loadings.is_empty() {
-            support.bend();
-        } else {
-            support.deflate(loadings, set.responses);
-        }
+        support.prepare(loadings, set.responses, set.rows);
         support
     }
 
-    fn deflate(&mut self, loadings: &[f64], responses: usize) {
-        for (square, &v) in self.squares.iter_mut().zip(&self.variables) {
+    /// Sets up the preconditioner.
+    fn prepare(&mut self, loadings: &[f64], responses: usize, rows: usize) {
+        for (square, &v) in self.squares.iter_mut().zip(&self.variables).filter(|_| !loadings.is_empty()) {
             *square = (*square - loadings[v].powi(2)).max(1e-3 * *square);
         }
+        // Beyond N columns, most directions change no fit, and feel only the penalty's curvature.
+        let share = (rows as f64 / self.predictors.len() as f64).min(1.0);
+        if self.norms.iter().any(|norm| norm.l1 > 0.0) {
+            self.squares.iter_mut().for_each(|square| *square *= share);
+        }
         self.bend();
-        for response in 0..responses {
+        for response in (0..responses).filter(|_| !loadings.is_empty()) {
             let mut own = vec![0.0; self.beta.len()];
             for at in (response..own.len()).step_by(responses).filter(|&at| self.scales[at] > 0.0) {
                 own[at] = loadings[self.variables[at]];

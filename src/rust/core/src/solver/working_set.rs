@@ -16,6 +16,7 @@ pub struct WorkingSet<'a> {
     pub exact: Vec<Predictor<'a>>,
     /// What steps are computed with: the exact predictors, or rounded copies of them.
     pub predictors: Vec<Predictor<'a>>,
+    pub is_rounded: bool,
     /// The column of x at each position, or `None` for the intercept.
     pub columns: Vec<Option<u32>>,
     pub blocks: Vec<Range<usize>>,
@@ -23,8 +24,6 @@ pub struct WorkingSet<'a> {
     pub groups: Vec<Range<usize>>,
     /// The time of one pass over the predictors, for one response.
     pub pass_cost: usize,
-    /// The relative error in products among `predictors`, beyond that of doubles.
-    pub gram_error: f64,
     pub factors: Vec<f64>,
     limits: Vec<(f64, f64)>,
     /// Positions by `fingerprint`, to find exact copies.
@@ -67,7 +66,7 @@ impl<'a> WorkingSet<'a> {
             blocks: Vec::new(),
             groups: Vec::new(),
             pass_cost: 0,
-            gram_error: 0.0,
+            is_rounded: false,
             factors: Vec::new(),
             limits: Vec::new(),
             lookalikes: HashMap::new(),
