@@ -2,7 +2,7 @@
 
 use super::Column;
 use crate::error::try_filled;
-use crate::kernels::{dense, prefetch_lines, quantized, sparse::Entries, PADDING};
+use crate::kernels::{dense, prefetch_lines, quantized, sparse::Entries, FIRST_LEVEL, PADDING};
 use crate::Result;
 use std::ops::Range;
 use typed_arena::Arena;
@@ -59,8 +59,8 @@ impl<'a> Predictor<'a> {
     #[inline(always)]
     pub fn prefetch(&self) {
         if let Values::Sparse(x) = self.values {
-            prefetch_lines(x.rows, 2);
-            prefetch_lines(x.values, 4);
+            prefetch_lines::<FIRST_LEVEL, _>(x.rows, 2);
+            prefetch_lines::<FIRST_LEVEL, _>(x.values, 4);
         }
     }
 

@@ -65,20 +65,24 @@ pub(crate) fn arch() -> Arch {
     })
 }
 
-/// Hints that `data` is about to be read.
+/// Hints that `data` is to be read soon. The second-level cache takes more requests at once.
 #[inline(always)]
 pub fn prefetch<T>(data: &[T]) {
-    prefetch_lines(data, size_of_val(data).div_ceil(64));
+    prefetch_lines::<SECOND_LEVEL, T>(data, size_of_val(data).div_ceil(64));
 }
+
+/// x86's codes for a cache to prefetch into.
+pub const FIRST_LEVEL: i32 = 3;
+const SECOND_LEVEL: i32 = 2;
 
 /// Hints at `count` cache lines from the start of `data`, even past its end.
 #[inline(always)]
-pub fn prefetch_lines<T>(data: &[T], count: usize) {
+pub fn prefetch_lines<const LEVEL: i32, T>(data: &[T], count: usize) {
     #[cfg(target_arch = "x86_64")]
     for line in 0..count {
-        use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T0};
+        let address = data.as_ptr().cast::<i8>().wrapping_add(64 * line);
         // SAFETY: a prefetch reads nothing and cannot fault; SSE is in the x86-64 baseline.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(data.as_ptr().cast::<i8>().wrapping_add(64 * line)) };
+        unsafe { std::arch::x86_64::_mm_prefetch::<LEVEL>(address) };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (data, count);

@@ -74,7 +74,7 @@ pub fn products(selection: Selection, vector: &[i16], out: &mut [f64]) {
 #[inline(always)]
 fn each_column(selection: Selection, vector: &[i16], out: &mut [f64], simd: impl BlockProduct) {
     let column = |j: u32| &selection.codes[j as usize * selection.rows..][..vector.len()];
-    let ahead = (3000 / vector.len()).clamp(1, 16);
+    let ahead = (6000 / vector.len()).clamp(1, 32);
     for (c, (&j, out)) in selection.columns.iter().zip(out).enumerate() {
         if let Some(&later) = selection.columns.get(c + ahead) {
             prefetch(&column(later)[..vector.len().min(2 * BLOCK)]);

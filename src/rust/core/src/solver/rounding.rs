@@ -6,7 +6,7 @@
 //! iterative refinement. It is given up for good if it does not converge quickly.
 
 use super::WorkingSet;
-use crate::design::{self, Codes};
+use crate::design::{self, Codes, Predictor};
 use crate::Result;
 
 /// The cost of a pass that no longer fits a core's own cache.
@@ -31,6 +31,11 @@ pub struct Rounding<'a> {
     misses: f64,
 }
 
+/// What a copy takes off the cost of a product. It is dense, so a sparse column seldom gains.
+fn saving(z: &Predictor, rows: usize) -> usize {
+    z.cost().saturating_sub(rows / 3 + 24)
+}
+
 impl<'a> Rounding<'a> {
     /// Copies of a third of the columns take a twelfth of a wide x.
     pub fn new(codes: &'a Codes, rows: usize, columns: usize) -> Self {
@@ -50,7 +55,7 @@ impl<'a> Rounding<'a> {
         set.pass_cost >= LEAST_COST
             && expected >= LEAST_PASSES
             && set.exact.len() <= self.capacity
-            && set.pass_cost >= set.exact.len() * set.rows / 3
+            && 3 * set.exact.iter().map(|z| saving(z, set.rows)).sum::<usize>() >= set.pass_cost
     }
 
     /// Copies the predictors that have joined since the last call.
@@ -58,7 +63,7 @@ impl<'a> Rounding<'a> {
         set.is_rounded = true;
         let mut scratch = Vec::new();
         for z in set.predictors.iter_mut().take(self.capacity).skip(self.offered) {
-            if z.cost() >= set.rows / 3 {
+            if saving(z, set.rows) > 0 {
                 scratch.resize(set.rows, 0.0);
                 set.pass_cost -= z.cost();
                 *z = z.rounded(self.codes, &mut scratch)?;
