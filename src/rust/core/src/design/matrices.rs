@@ -113,7 +113,8 @@ impl Design for SparseMatrix<'_> {
         const MASKS: [f64; 8] = [1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0];
         let Entries { rows, values } = self.entries;
         for (out, &index) in out.iter_mut().zip(indices) {
-            let (start, end) = (self.starts[index as usize] as usize, self.starts[index as usize + 1] as usize);
+            let (start, end) =
+                (self.starts[index as usize] as usize, self.starts[index as usize + 1] as usize);
             let first = if self.is_pattern { 0 } else { start };
             *out = match (rows[start..].first_chunk::<4>(), values[first..].first_chunk::<4>()) {
                 (Some(rows), Some(values)) if end - start <= 4 && end - start < self.rows => {

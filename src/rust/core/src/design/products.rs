@@ -32,7 +32,8 @@ pub fn products(
     let vectors: Vec<&[f64]> = vectors.chunks_exact(rows).collect();
     let totals: Vec<f64> = vectors.iter().map(|v| dense::sum(v)).collect();
     let singles: OnceLock<Vec<Singles>> = OnceLock::new();
-let singles = || singles.get_or_init(|| vectors.iter().map(|v| rounded::to_singles(v)).collect());
+    let singles =
+        || singles.get_or_init(|| vectors.iter().map(|v| rounded::to_singles(v)).collect());
     let lanes = OnceLock::new();
     let work = cost(predictors);
     let width = (predictors.len() / (work / PIECE_WORK + 1) + 1).next_multiple_of(4);
@@ -40,7 +41,9 @@ let singles = || singles.get_or_init(|| vectors.iter().map(|v| rounded::to_singl
     runtime.for_each(work * vectors.len(), pieces, |(predictors, out)| {
         if predictors[predictors.len() / 2].is_sparse() {
             return match &vectors[..] {
-                [vector] => sparse_products(predictors, (vector, totals[0]), &|| &singles()[0], out),
+                [vector] => {
+                    sparse_products(predictors, (vector, totals[0]), &|| &singles()[0], out)
+                }
                 _ => lane_products(
                     predictors,
                     &vectors,
@@ -57,7 +60,6 @@ let singles = || singles.get_or_init(|| vectors.iter().map(|v| rounded::to_singl
                     fill_by_tiles(four, &(columns, &vectors[..]), out);
                 }
                 Ok([Rounded(a), Rounded(b), Rounded(c), Rounded(d)]) => {
-                    
                     fill_by_tiles(four, &([a, b, c, d], &singles()[..]), out);
                 }
                 _ => {
@@ -72,13 +74,21 @@ let singles = || singles.get_or_init(|| vectors.iter().map(|v| rounded::to_singl
     });
 }
 
-fn sparse_products<'s>(predictors: &[Predictor], (vector, total): (&[f64], f64), singles: &dyn Fn() -> &'s Singles, out: &mut [f64]) {
+fn sparse_products<'s>(
+    predictors: &[Predictor],
+    (vector, total): (&[f64], f64),
+    singles: &dyn Fn() -> &'s Singles,
+    out: &mut [f64],
+) {
     for (at, (out, z)) in out.iter_mut().zip(predictors).enumerate() {
         predictors.get(at + AHEAD).inspect(|later| later.prefetch());
         *out = match z.values {
- Rounded(codes) => { let Singles { values, scale } = singles(); z.multiplier * scale * f64::from(rounded::tile(&[codes], &[values])[0][0]) }
- _ => z.dot(vector, total),
-};
+            Rounded(codes) => {
+                let Singles { values, scale } = singles();
+                z.multiplier * scale * f64::from(rounded::tile(&[codes], &[values])[0][0])
+            }
+            _ => z.dot(vector, total),
+        };
     }
 }
 

@@ -85,7 +85,8 @@ impl Sketch {
             *code = (u / step + 0.5f64.copysign(*u)) as i16;
             square += (u - f64::from(*code) * step).powi(2);
         }
-        let centre_error = if self.is_centred { dense::sum(u).abs() / (u.len() as f64).sqrt() } else { 0.0 };
+        let centre_error =
+            if self.is_centred { dense::sum(u).abs() / (u.len() as f64).sqrt() } else { 0.0 };
         RoundedVector { codes, step, error: square.sqrt(), centre_error }
     }
 

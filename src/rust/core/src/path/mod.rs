@@ -172,8 +172,8 @@ impl<'a> Driver<'a> {
                 _ => self.strong_threshold(next, lambda),
             };
             // Above λ_max the next threshold is not yet settled, so no score may be rough.
-let rough = threshold..if lambda < self.lambda { level.l1 } else { threshold };
-let found = self.screener.survey(self.runtime, &self.solver.point.residual, rough)?;
+            let rough = threshold..if lambda < self.lambda { level.l1 } else { threshold };
+            let found = self.screener.survey(self.runtime, &self.solver.point.residual, rough)?;
             let (admitted, worst) = self.admit_violators(&found, level, allowed);
             step.full_violations += admitted;
             if admitted == 0 {

@@ -5,6 +5,7 @@
 //! `fork` safe.
 
 mod memory;
+mod recycling;
 mod team;
 
 pub use memory::{Allocator, Reserve};

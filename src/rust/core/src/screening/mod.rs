@@ -66,7 +66,7 @@ impl<'a> Screener<'a> {
         x: &'a Standardized<'a>,
         sketch: Option<&'a Sketch>,
         penalty: &'a Penalty<'a>,
-responses: usize,
+        responses: usize,
     ) -> Result<Self> {
         let count = penalty.group_count(x.design.columns());
         let mut screener = Self {
@@ -81,7 +81,9 @@ responses: usize,
             reach: try_filled(0.0, count)?,
             travelled: 0.0,
             direction: Vec::new(),
-recalls: (0..responses).filter_map(|_| Some(Recall::new(sketch?, x.design.columns()))).collect::<Result<_>>()?,
+            recalls: (0..responses)
+                .filter_map(|_| Some(Recall::new(sketch?, x.design.columns())))
+                .collect::<Result<_>>()?,
             share_examined: 1.0,
             effort: Effort::default(),
         };
@@ -156,18 +158,29 @@ recalls: (0..responses).filter_map(|_| Some(Recall::new(sketch?, x.design.column
         doubtful.retain(|&group| ledger.bound(group) * norm >= threshold);
         if doubtful.len() >= LEAST_SKETCHED && scorer.sketch.is_some() {
             self.effort.bounded += doubtful.len();
-            let probe = probe(recalls, direction, residual, norm, scorer.x.design.rows(), Purpose::Glance);
+            let probe =
+                probe(recalls, direction, residual, norm, scorer.x.design.rows(), Purpose::Glance);
             scorer.sieve_by(Recall::read, &probe, threshold, &mut doubtful, &mut ledger);
         }
         let scores = self.scores(runtime, &doubtful, residual);
-        let mut ledger = Ledger { first: 0, base: &mut self.base, reach: &self.reach, travelled: self.travelled };
+        let mut ledger = Ledger {
+            first: 0,
+            base: &mut self.base,
+            reach: &self.reach,
+            travelled: self.travelled,
+        };
         scores.iter().for_each(|c| ledger.note(c.group, c.score / norm));
         scores
     }
 
     /// Every watched group whose score reaches the start of `rough`. A score within `rough` may
     /// be given as a lower bound that is also within it; the others are exact.
-    pub fn survey(&mut self, runtime: &Runtime, residual: &[f64], rough: Range<f64>) -> Result<Vec<Candidate>> {
+    pub fn survey(
+        &mut self,
+        runtime: &Runtime,
+        residual: &[f64],
+        rough: Range<f64>,
+    ) -> Result<Vec<Candidate>> {
         self.sieve(runtime, residual, rough.start, rough)
     }
 
@@ -186,7 +199,7 @@ recalls: (0..responses).filter_map(|_| Some(Recall::new(sketch?, x.design.column
         };
         let at_least = self.scores(runtime, &[likeliest], residual)[0].score;
         let threshold = share.min(1.0 - SLACK) * at_least;
-let found = self.survey(runtime, residual, threshold..threshold)?;
+        let found = self.survey(runtime, residual, threshold..threshold)?;
         Ok((found.iter().fold(at_least, |most, c| most.max(c.score)), found))
     }
 
@@ -201,8 +214,10 @@ let found = self.survey(runtime, residual, threshold..threshold)?;
         let norm = self.travel_to(residual);
         let (scorer, travelled) = (self.scorer, self.travelled);
         let design = scorer.x.design;
-let purpose = if design.rows() >= LEAST_FORESEEN_ROWS { Purpose::Foresee } else { Purpose::Record };
-let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.rows(), purpose);
+        let purpose =
+            if design.rows() >= LEAST_FORESEEN_ROWS { Purpose::Foresee } else { Purpose::Record };
+        let probe =
+            probe(&mut self.recalls, &self.direction, residual, norm, design.rows(), purpose);
         let pass = match scorer.sketch {
             Some(_) => design.entries() / 4 + 40 * design.columns(),
             None => 4 * design.entries() + 40 * design.columns(),
@@ -218,9 +233,13 @@ let probe = probe(&mut self.recalls, &self.direction, residual, norm, design.row
             dense::select_reaching(base, reach, travelled + SLACK, threshold, first, &mut groups);
             let examined = groups.len();
             let mut ledger = Ledger { first, base, reach, travelled };
-let mut bounded = scorer.sketch.map_or(0, |_| examined);
-if purpose == Purpose::Foresee { scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
-bounded = bounded.min(groups.len()); } else { scorer.sieve_by(Recall::skim, &probe, report.start, &mut groups, &mut ledger); }
+            let mut bounded = scorer.sketch.map_or(0, |_| examined);
+            if purpose == Purpose::Foresee {
+                scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
+                bounded = bounded.min(groups.len());
+            } else {
+                scorer.sieve_by(Recall::skim, &probe, report.start, &mut groups, &mut ledger);
+            }
             scorer.sieve_by(Recall::read, &probe, report.start, &mut groups, &mut ledger);
             let mut found = scorer.take_sure(&probe, report.clone(), &mut groups, &ledger);
             found.extend(scorer.sieve_exactly(&probe, report.start, &groups, &mut ledger));
@@ -248,10 +267,21 @@ bounded = bounded.min(groups.len()); } else { scorer.sieve_by(Recall::skim, &pro
     }
 }
 
-fn probe<'r>(recalls: &'r mut [Recall], direction: &[f64], residual: &'r [f64], norm: f64, rows: usize, purpose: Purpose) -> Probe<'r> {
+fn probe<'r>(
+    recalls: &'r mut [Recall],
+    direction: &[f64],
+    residual: &'r [f64],
+    norm: f64,
+    rows: usize,
+    purpose: Purpose,
+) -> Probe<'r> {
     let outlooks = recalls.iter_mut().zip(direction.chunks(rows)).map(|(recall, u)| {
         let outlook = recall.look(u, purpose);
         (&*recall, outlook)
     });
-    Probe { parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(), outlooks: outlooks.collect(), norm }
+    Probe {
+        parts: residual.chunks(rows).map(|r| (r, dense::sum(r))).collect(),
+        outlooks: outlooks.collect(),
+        norm,
+    }
 }

@@ -105,7 +105,7 @@ impl<'a> Recall<'a> {
     }
 
     pub fn look(&mut self, u: &[f64], purpose: Purpose) -> Outlook {
-let is_recorded = purpose != Purpose::Glance;
+        let is_recorded = purpose != Purpose::Glance;
         if self.epoch == u16::MAX {
             self.records.fill_with(Record::default);
             self.epoch = DEPTH as u16;
@@ -121,7 +121,8 @@ let is_recorded = purpose != Purpose::Glance;
                 row[second] = self.blend(&overlaps, first, second);
             }
         }
-        let outlook = Outlook { rounded, blends, epoch: self.epoch, is_recorded, total: dense::sum(u) };
+        let outlook =
+            Outlook { rounded, blends, epoch: self.epoch, is_recorded, total: dense::sum(u) };
         if is_recorded {
             self.past.truncate(DEPTH - 1);
             self.past.push_front(Past { direction: u.to_vec(), overlaps });
@@ -132,15 +133,22 @@ let is_recorded = purpose != Purpose::Glance;
 
     /// Regresses u on the directions of these ages, with a trace of ridge to bound the weights.
     fn blend(&self, overlaps: &[f64], first: usize, second: usize) -> Blend {
-        let of = |age: usize| self.past.get(age).map_or((0.0, 0.0), |past| (past.overlaps[0], overlaps[age + 1]));
+        let of = |age: usize| {
+            self.past.get(age).map_or((0.0, 0.0), |past| (past.overlaps[0], overlaps[age + 1]))
+        };
         let ((p, g), (r, h)) = (of(first), of(second));
         let q = self.past.get(second).map_or(0.0, |_| self.past[first].overlaps[second - first]);
         let ridge = 1e-6;
         let determinant = (p + ridge) * (r + ridge) - q * q;
-        let (a, b) = ((g * (r + ridge) - h * q) / determinant, (h * (p + ridge) - g * q) / determinant);
+        let (a, b) =
+            ((g * (r + ridge) - h * q) / determinant, (h * (p + ridge) - g * q) / determinant);
         let square = overlaps[0] - 2.0 * (a * g + b * h) + a * a * p + 2.0 * a * b * q + b * b * r;
         let size = 1.0 + a.abs() + b.abs();
-        Blend { weights: [a, b], rest: (square.max(0.0) + 1e-12 * size * size).sqrt(), noise: size * self.noise }
+        Blend {
+            weights: [a, b],
+            rest: (square.max(0.0) + 1e-12 * size * size).sqrt(),
+            noise: size * self.noise,
+        }
     }
 
     /// Upper bounds from the records alone, as fractions of `Sketch::norm_about`.
@@ -180,7 +188,8 @@ let is_recorded = purpose != Purpose::Glance;
     /// `yᵀu` and its largest error, given `qᵀu`.
     #[inline(always)]
     fn corrected(&self, u: &Outlook, column: usize, sketched: f64) -> (f64, f64) {
-        let ((correction, epoch), error) = (self.records[column].get(CORRECTION), self.sketch.error(column));
+        let ((correction, epoch), error) =
+            (self.records[column].get(CORRECTION), self.sketch.error(column));
         let Blend { weights, rest, noise } = u.blends[u.age(epoch)][DEPTH];
         (sketched + weights[0] * correction, error * rest + (1.0 + error) * noise)
     }

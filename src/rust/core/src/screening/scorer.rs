@@ -41,7 +41,8 @@ impl Ledger<'_> {
 
     /// The bound on the group's score per unit of the residual's norm.
     pub fn bound(&self, group: u32) -> f64 {
-        self.base[(group - self.first) as usize] + self.reach(group) * (self.travelled + super::SLACK)
+        self.base[(group - self.first) as usize]
+            + self.reach(group) * (self.travelled + super::SLACK)
     }
 
     /// Records a bound on the group's score per unit of the residual's norm.
@@ -88,7 +89,7 @@ impl Scorer<'_> {
     #[inline(always)]
     pub fn candidate(&self, group: u32, gradient: &[f64]) -> Candidate {
         let norm = match self.heeds_limits {
-false if gradient.len() == 1 => gradient[0].abs(),
+            false if gradient.len() == 1 => gradient[0].abs(),
             true => self.penalty.feasible_norm(group, gradient),
             false => self.penalty.dual_norm(gradient.iter().copied()),
         };
@@ -149,7 +150,13 @@ false if gradient.len() == 1 => gradient[0].abs(),
 
     /// Takes out the groups, just read from the sketch, whose scores surely lie within `range`.
     /// Returns lower bounds on those scores.
-    pub fn take_sure(&self, probe: &Probe, range: Range<f64>, groups: &mut Vec<u32>, ledger: &Ledger) -> Vec<Candidate> {
+    pub fn take_sure(
+        &self,
+        probe: &Probe,
+        range: Range<f64>,
+        groups: &mut Vec<u32>,
+        ledger: &Ledger,
+    ) -> Vec<Candidate> {
         let (mut sure, mut sizes) = (Vec::new(), Vec::new());
         if self.sketch.is_none() || self.heeds_limits {
             return sure;
@@ -158,18 +165,26 @@ false if gradient.len() == 1 => gradient[0].abs(),
             sizes.clear();
             for &j in self.penalty.columns(&group) {
                 let (centre, multiplier) = self.x.transform(j as usize);
-                let least = probe.outlooks.iter().map(|(recall, u)| recall.least(u, j as usize, centre));
+                let least =
+                    probe.outlooks.iter().map(|(recall, u)| recall.least(u, j as usize, centre));
                 sizes.extend(least.map(|least| least * multiplier * probe.norm));
             }
             let candidate = self.candidate(group, &sizes);
-            let is_sure = candidate.score >= range.start && ledger.bound(group) * probe.norm < range.end;
+            let is_sure =
+                candidate.score >= range.start && ledger.bound(group) * probe.norm < range.end;
             sure.extend(is_sure.then_some(candidate));
             !is_sure
         });
         sure
     }
 
-    pub fn sieve_exactly(&self, probe: &Probe, threshold: f64, groups: &[u32], ledger: &mut Ledger) -> Vec<Candidate> {
+    pub fn sieve_exactly(
+        &self,
+        probe: &Probe,
+        threshold: f64,
+        groups: &[u32],
+        ledger: &mut Ledger,
+    ) -> Vec<Candidate> {
         let (columns, responses) = (self.columns_of(groups), probe.parts.len());
         let gradients = match probe.parts[..] {
             [(residual, total)] => self.x.products(&columns, residual, total),

@@ -18,6 +18,10 @@ use faer::{Mat, MatMut, MatRef, Par};
 const VACANT: usize = usize::MAX;
 const LEAST_DAMPING: f64 = 1e-12;
 
+/// Work on the factor counts for this much less when threads are considered: once another core
+/// has read it, the next update must take every line of it back.
+const SHARING_PENALTY: usize = 80;
+
 #[derive(Default)]
 pub struct Cholesky {
     /// The variable in each slot.
@@ -143,7 +147,7 @@ impl Cholesky {
         if first > 0 {
             let mut cross: Vec<f64> = columns.iter().flat_map(|g| &g[..first]).copied().collect();
             let known = known.as_ref();
-            let work = first * first * columns.len() / 4;
+            let work = first * first * columns.len() / SHARING_PENALTY;
             let width = columns.len().div_ceil(2).clamp(2, 64);
             runtime.for_each(work, cross.chunks_mut(first * width), |piece| {
                 let count = piece.len() / first;
@@ -238,16 +242,20 @@ impl Cholesky {
         }
         if let Some(lower) = &self.lower {
             let pieces = columns.chunks_mut(size * variables.len().div_ceil(2).clamp(1, 16));
-            runtime.for_each(size * size * variables.len() / 3, pieces, |piece| {
-                let (lower, count) = (lower.get(..size, ..size), piece.len() / size);
-                let mut piece = MatMut::from_column_major_slice_mut(piece, size, count);
-                solve_lower_triangular_in_place(lower, piece.rb_mut(), Par::Seq);
-                faer::linalg::triangular_solve::solve_upper_triangular_in_place(
-                    lower.transpose(),
-                    piece,
-                    Par::Seq,
-                );
-            });
+            runtime.for_each(
+                2 * size * size * variables.len() / SHARING_PENALTY,
+                pieces,
+                |piece| {
+                    let (lower, count) = (lower.get(..size, ..size), piece.len() / size);
+                    let mut piece = MatMut::from_column_major_slice_mut(piece, size, count);
+                    solve_lower_triangular_in_place(lower, piece.rb_mut(), Par::Seq);
+                    faer::linalg::triangular_solve::solve_upper_triangular_in_place(
+                        lower.transpose(),
+                        piece,
+                        Par::Seq,
+                    );
+                },
+            );
         }
         columns
     }

@@ -72,7 +72,9 @@ impl Face {
         } else {
             self.factor.remove(&leaving);
         }
-        if set.is_rounded { self.factor.damp(ROUNDED_GRAM_ERROR); }
+        if set.is_rounded {
+            self.factor.damp(ROUNDED_GRAM_ERROR);
+        }
         if renews || self.factor.occupants().len() == 0 {
             (self.l2, self.lost_iterations) = (level.l2, 0.0);
             self.secants = Secants::default();

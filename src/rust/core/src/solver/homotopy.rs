@@ -113,7 +113,11 @@ impl Homotopy {
 impl Track {
     /// The gradient of a free variable.
     fn slope(&self, variable: usize, term: ScalarTerm) -> f64 {
-        if self.upper[variable] > 0.0 { term.l1 } else { -term.l1 }
+        if self.upper[variable] > 0.0 {
+            term.l1
+        } else {
+            -term.l1
+        }
     }
 
     /// Also returns e. Every held gradient is moved inwards by the same amount, which retraces

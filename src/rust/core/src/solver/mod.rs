@@ -181,7 +181,8 @@ impl<'a> Solver<'a> {
     }
 
     fn search(&mut self, level: Level, proposal: Proposal, tries: usize) -> Result<Option<Move>> {
-        let (found, passes) = self.objective.search(&self.set, level, &self.point, proposal, tries)?;
+        let (found, passes) =
+            self.objective.search(&self.set, level, &self.point, proposal, tries)?;
         self.passes += passes;
         Ok(found)
     }
@@ -257,7 +258,8 @@ impl<'a> Solver<'a> {
             Precision::Exact => return Ok(()),
             Precision::ForecastGradient => self.point.gradient.clear(),
             Precision::Rounded => {
-                self.point = self.objective.evaluate(&self.set, std::mem::take(&mut self.point.beta))?;
+                self.point =
+                    self.objective.evaluate(&self.set, std::mem::take(&mut self.point.beta))?;
             }
         }
         self.catch_up();
@@ -278,8 +280,10 @@ impl<'a> Solver<'a> {
     /// Methods that finish in one step gain nothing from rounding, and would lose that.
     fn round_if_it_pays(&mut self, level: Level) -> Result<()> {
         let is_lasso = level.l2 == 0.0 && self.set.is_separable();
-        let is_direct = self.objective.family.least_squares_targets().is_some() && (is_lasso || self.planner.is_exact());
-        let wants = self.set.is_rounded || (level != Level::default() && self.rounding.would_pay(&self.set, self.passes));
+        let is_direct = self.objective.family.least_squares_targets().is_some()
+            && (is_lasso || self.planner.is_exact());
+        let wants = self.set.is_rounded
+            || (level != Level::default() && self.rounding.would_pay(&self.set, self.passes));
         match is_direct {
             true if self.set.is_rounded => self.recover(),
             false if wants => self.rounding.catch_up(&mut self.set),

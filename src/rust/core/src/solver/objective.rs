@@ -64,7 +64,13 @@ impl Objective<'_> {
     }
 
     /// The point `step` away, without its gradient, and the change in the loss.
-    fn try_step(&self, set: &WorkingSet, from: &Point, beta: Vec<f64>, step: &[f64]) -> Result<(Point, f64)> {
+    fn try_step(
+        &self,
+        set: &WorkingSet,
+        from: &Point,
+        beta: Vec<f64>,
+        step: &[f64],
+    ) -> Result<(Point, f64)> {
         if !set.is_rounded {
             let trial = self.evaluate(set, beta)?;
             let change = trial.loss - from.loss;
@@ -80,7 +86,13 @@ impl Objective<'_> {
         Ok((trial, change))
     }
 
-    fn add_gradient(&self, set: &WorkingSet, from: &Point, forecast: Option<Vec<f64>>, to: &mut Point) {
+    fn add_gradient(
+        &self,
+        set: &WorkingSet,
+        from: &Point,
+        forecast: Option<Vec<f64>>,
+        to: &mut Point,
+    ) {
         if set.is_rounded {
             to.gradient = set.products(self.runtime, &difference(&to.residual, &from.residual));
             axpy(&mut to.gradient, 1.0, &from.gradient);
@@ -92,7 +104,14 @@ impl Objective<'_> {
     }
 
     /// Halves the proposed step until the objective falls enough. Also returns the passes spent.
-    pub fn search(&self, set: &WorkingSet, level: Level, from: &Point, proposal: Proposal, tries: usize) -> Result<(Option<Move>, usize)> {
+    pub fn search(
+        &self,
+        set: &WorkingSet,
+        level: Level,
+        from: &Point,
+        proposal: Proposal,
+        tries: usize,
+    ) -> Result<(Option<Move>, usize)> {
         let Proposal { beta: mut target, gradient: mut forecast, mut passes } = proposal;
         let noise = 1e-9 * (self.starting_loss + from.loss.abs()) + f64::MIN_POSITIVE;
         for halvings in 0..tries {

@@ -75,13 +75,15 @@ impl Planner {
                     && !(self.is_degenerate && q.factoring == Factoring::Homotopy)
             })
             .min_by(|a, b| price(a).total_cmp(&price(b)));
-        // Descent tends to be quick on sparse columns, and under a ridge.
+        // Descent tends to be quick under a ridge, and on sparse columns while they are few.
         let is_dense = model.set.exact.last().is_some_and(|z| !z.is_sparse());
-        let descent_passes = self.descent_passes.unwrap_or(if is_dense && model.level.l2 == 0.0 {
-            12.0
-        } else {
-            4.0
-        });
+        let crowding = model.set.variables() as f64 / model.set.rows as f64;
+        let guess = match (model.level.l2 > 0.0, is_dense) {
+            (true, _) => 4.0,
+            (false, true) => 12.0,
+            (false, false) => (4.0 + 40.0 * crowding).min(12.0),
+        };
+        let descent_passes = self.descent_passes.unwrap_or(guess);
         let descent_pass =
             pass + if is_dense { VECTOR_WORK * model.set.variables() as f64 } else { 0.0 };
         let descent_cost = (descent_passes + 1.0) * descent_pass;

@@ -4,7 +4,7 @@
 use super::cholesky::Cholesky;
 use super::{difference, Model, Point};
 use crate::family::Curvature;
-use crate::kernels::dense::{axpy, dot};
+use crate::kernels::dense::{add_weighted, axpy, dot, multiply_by, weighted_square};
 use std::collections::VecDeque;
 
 const MEMORY: usize = 6;
@@ -51,14 +51,14 @@ impl Secants {
     pub fn solve(&self, model: Model, factor: &Cholesky, stale_l2: f64, vector: &mut [f64]) {
         let mut used = Vec::new();
         let mut scale = None;
+        let mut inside = vec![0.0; vector.len()];
+        factor.occupants().flatten().for_each(|v| inside[v] = 1.0);
         for pair in &self.0 {
-            let (mut s, mut y) = (vec![0.0; vector.len()], vec![0.0; vector.len()]);
-            let mut ridge = 0.0;
-            for v in factor.occupants().flatten() {
-                s[v] = pair.step[v];
-                y[v] = pair.gradient_fall[v] + model.level.l2 * model.set.factors[v] * s[v];
-                ridge += model.set.factors[v] * s[v] * s[v];
-            }
+            let (mut s, mut y) = (pair.step.clone(), pair.gradient_fall.clone());
+            multiply_by(&mut s, &inside);
+            multiply_by(&mut y, &inside);
+            add_weighted(&mut y, model.level.l2, &s, 0.0, &model.set.factors);
+            let ridge = weighted_square(&s, 0.0, &model.set.factors);
             let curvature = dot(&s, &y);
             // A step that was partly outside the factor says little about the inside.
             if curvature <= 0.0 || dot(&s, &s) < 0.995 * dot(&pair.step, &pair.step) {

@@ -127,7 +127,9 @@ impl<'s> Support<'s> {
 
     /// Sets up the preconditioner.
     fn prepare(&mut self, loadings: &[f64], responses: usize, rows: usize) {
-        for (square, &v) in self.squares.iter_mut().zip(&self.variables).filter(|_| !loadings.is_empty()) {
+        for (square, &v) in
+            self.squares.iter_mut().zip(&self.variables).filter(|_| !loadings.is_empty())
+        {
             *square = (*square - loadings[v].powi(2)).max(1e-3 * *square);
         }
         // Beyond N columns, most directions change no fit, and feel only the penalty's curvature.
