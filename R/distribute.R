@@ -10,7 +10,7 @@ read_distribute <- function(distribute) {
 # Returns the `violations` and `strong` counts of each solution in `batch`, and the `most` groups
 # of highest priority, best first.
 survey_source <- function(x, spec, held, batch, most, resources) {
-  count <- max(spec$group %||% ncol(x))
+  count <- group_count(spec$group, x)
   workers <- if (isTRUE(resources$distribute)) min(future::nbrOfWorkers(), 100, count) else 1
   edges <- round(seq(0, count, length.out = workers + 1))
   shared <- c("weights", "centre", "standardize", "alpha", "ridge_scale", "joins_responses")

@@ -63,7 +63,7 @@ fit_spec <- function(model, weights = model$response$weights, factors = model$se
   spec$offset <- model$offset
   spec <- scale_response(spec, settings)
   if (is_constant_response(spec, settings)) {
-    factors <- rep(Inf, max(settings$group %||% ncol(model$x)))
+    factors <- rep(Inf, group_count(settings$group, model$x))
     spec$residual_scale <- max(1, abs(spec$y))
   }
   spec$factors <- factors

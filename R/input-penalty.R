@@ -121,3 +121,6 @@ read_limits <- function(lower, upper, count) {
   }
   list(lower = rep_len(lower, count), upper = rep_len(upper, count))
 }
+
+# Without `group`, each column is a group.
+group_count <- function(group, x) max(group %||% ncol(x))

@@ -201,7 +201,7 @@ run_batch <- function(state, x, spec, remaining, hold, resources) {
   path$kkt <- pmax(path$kkt, found$violations / units)
   path$screening$strong <- as.integer(c(state$strong, found$strong)[seq_along(units)])
   passed <- sum(cumsum(path$kkt > 0.9 * spec$tol) == 0)
-  path$screening$exact_products <- path$screening$exact_products + max(spec$group %||% ncol(x))
+  path$screening$exact_products <- path$screening$exact_products + group_count(spec$group, x)
   path$residuals <- NULL
   active <- active_sets(path$beta)[[min(passed + 1, length(units))]]
   list(

@@ -1,8 +1,20 @@
-# `stats::update.default()` would look for an argument called `formula`; here that is `x`.
-
+#' Refit with some arguments changed
+#'
+#' Runs the call that made a fit again. The data are looked up by name, so they must still exist.
+#'
+#' @param object A fit from [strongnet()] or [cv.strongnet()].
+#' @param formula A formula, for a fit that was made from one. On each side, `.` stands for what
+#'   was there before.
+#' @param ... Named arguments to add or replace. `NULL` removes one.
+#' @param evaluate Logical. If `FALSE`, return the call without running it.
+#' @return The new fit, or its call.
+#' @examples
+#' fit <- strongnet(mpg ~ wt + hp, data = mtcars)
+#' coef(update(fit, . ~ . + qsec, alpha = 0.5), s = 0.1)
 #' @method update strongnet
 #' @export
 update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
+  # The default method would look for an argument called `formula`; here that is `x`.
   call <- object$call
   if (!missing(formula)) {
     if (
@@ -27,6 +39,7 @@ update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
   if (evaluate) eval(call, parent.frame()) else call
 }
 
+#' @rdname update.strongnet
 #' @method update cv.strongnet
 #' @export
 update.cv.strongnet <- update.strongnet

@@ -56,41 +56,39 @@ fn engine_fit(x: Robj, specs: List, threads: i32, progress: Robj) -> List {
     })
 }
 
+/// Runs `task` on a problem and on a path that was fitted to it.
+fn on_fitted(
+    [x, spec, path]: [&Robj; 3],
+    threads: i32,
+    task: impl FnOnce(&Runtime, &core::Problem, &dyn core::family::Family, &core::Coefficients) -> core::Result<Robj>,
+) -> List {
+    guarded(|| {
+        let (design, model) = (input::design(x)?, Model::read(spec)?);
+        let _reserve = input::reserve(&*design, &model)?;
+        let (coefficients, family) = (PathInput::read(path)?, model.response.family(Some(spec))?);
+        let session = Session::default();
+        let runtime = Runtime::new(threads as usize, Some(&session));
+        task(&runtime, &model.problem(&*design), &*family, &coefficients.view()?)
+    })
+}
+
 // The largest KKT violation at each lambda of `path`.
 #[extendr]
 fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
-    guarded(|| {
-        let (design, model) = (input::design(&x)?, Model::read(&spec)?);
-        let _reserve = input::reserve(&*design, &model)?;
-        let coefficients = PathInput::read(&path)?;
-        let session = Session::default();
-        let violations = core::violations(
-            &Runtime::new(threads as usize, Some(&session)),
-            &model.problem(&*design),
-            &*model.response.family(Some(&spec))?,
-            &coefficients.view()?,
-            r_api::doubles(&path, "lambda")?,
-            r_api::number(&path, "yardstick_at_zero")?,
-        )?;
-        Ok(violations.into())
+    on_fitted([&x, &spec, &path], threads, |runtime, problem, family, coefficients| {
+        let (lambda, at_zero) = (r_api::doubles(&path, "lambda")?, r_api::number(&path, "yardstick_at_zero")?);
+        Ok(core::violations(runtime, problem, family, coefficients, lambda, at_zero)?.into())
     })
 }
 
 // The standardized gradient at each lambda of `path`, and the columns' scales.
 #[extendr]
 fn engine_gradients(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
-    guarded(|| {
-        let (design, model) = (input::design(&x)?, Model::read(&spec)?);
-        let _reserve = input::reserve(&*design, &model)?;
-        let coefficients = PathInput::read(&path)?;
-        let (coefficients, family) = (coefficients.view()?, model.response.family(Some(&spec))?);
-        let session = Session::default();
-        let runtime = Runtime::new(threads as usize, Some(&session));
+    on_fitted([&x, &spec, &path], threads, |runtime, problem, family, coefficients| {
         let mut scales = Default::default();
-        let len = design.columns() * coefficients.intercepts.len();
+        let len = problem.design.columns() * coefficients.intercepts.len();
         let gradient = output::filled("double", len, |out| {
-            scales =
-                core::gradients(&runtime, &model.problem(&*design), &*family, &coefficients, out)?;
+            scales = core::gradients(runtime, problem, family, coefficients, out)?;
             Ok(())
         })?;
         Ok(list!(gradient = gradient, multipliers = scales.0, squares = scales.1).into())

@@ -1,7 +1,8 @@
 //! Every kernel, in each form that this processor runs, against a plain loop.
 
 use super::quantized::{self, Selection, STRIDE};
-use super::{dense, elementary, sparse::Entries, FORCED};
+use super::sparse::{self, Entries};
+use super::{dense, elementary, rounded, FORCED, PADDING};
 use crate::family::{Binomial, Family, Multinomial, Poisson};
 use crate::testing::{config, Random};
 use proptest::prelude::*;
@@ -65,7 +66,40 @@ proptest! {
         let rows: Vec<i32> = (0..len as i32).filter(|_| random.uniform() < 0.6).collect();
         let (values, v) = (random.vector(rows.len()), random.vector(len));
         let expected = rows.iter().zip(&values).map(|(&i, x)| x * v[i as usize]).sum();
-        assert_near(Entries { rows: &rows, values: &values }.dot(&v), expected);
+        let x = Entries { rows: &rows, values: &values };
+        assert_near(x.dot(&v), expected);
+        let mut added = v.clone();
+        x.add_to(&mut added, 2.0);
+        let growth = expected + 2.0 * dense::dot(&values, &values);
+        in_each_form(|| {
+            let sums = sparse::dot_lanes(x, &sparse::interleave(&[&v, &added]));
+            sums.iter().zip([expected, growth, 0.0]).for_each(|(&sum, wanted)| assert_near(sum, wanted));
+        });
+    }
+
+    #[test]
+    fn products_with_codes_match(len in 1usize..150, count in 1usize..20, power in -150..150, seed: u64) {
+        let mut random = Random::new(seed);
+        let x: Vec<Vec<f64>> = (0..count).map(|_| random.vector(len)).collect();
+        let (v, multiples, scale) = (random.vector(len), random.vector(count), 10f64.powi(power));
+        let scaled = |v: &[f64]| v.iter().map(|v| v * scale).collect::<Vec<_>>();
+        in_each_form(|| {
+            let mut codes = vec![vec![0; len + PADDING]; count];
+            x.iter().zip(&mut codes).for_each(|(x, codes)| quantized::round_to_words(x, 1000.0, codes));
+            let entry = |c: usize, i: usize| (1000.0 * x[c][i]).round();
+            let sum = |term: &dyn Fn(usize) -> f64| (0..len).map(term).sum::<f64>();
+            let product = sum(&|i| entry(0, i) * v[i]);
+            assert_near(dense::centred_dot(&codes[0], 0.0, &v) / 1e3, product / 1e3);
+            assert_near(dense::weighted_square(&codes[0], 0.0, &v) / 1e6, sum(&|i| entry(0, i).powi(2) * v[i]) / 1e6);
+            let singles = rounded::to_singles(&scaled(&v));
+            let tile = rounded::tile(&[&codes[0], &codes[count - 1]], &[&singles.values]);
+            assert!((f64::from(tile[0][0]) * singles.scale / scale - product).abs() < 0.1);
+            let (mut out, columns) = (vec![0.0; len], codes.iter().map(|c| &c[..]).collect::<Vec<_>>());
+            rounded::combine(&mut out, &columns, &scaled(&multiples));
+            for (i, out) in out.iter().enumerate() {
+                assert!((out / scale - (0..count).map(|c| multiples[c] * entry(c, i)).sum::<f64>()).abs() < 0.1);
+            }
+        });
     }
 
     #[test]
