@@ -9,6 +9,7 @@ reference:
       - predict.strongnet
       - print.strongnet
       - plot.strongnet
+      - update.strongnet
       - predict.cv.strongnet
       - assess.strongnet
       - survfit.strongnet

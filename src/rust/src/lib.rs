@@ -60,7 +60,12 @@ fn engine_fit(x: Robj, specs: List, threads: i32, progress: Robj) -> List {
 fn on_fitted(
     [x, spec, path]: [&Robj; 3],
     threads: i32,
-    task: impl FnOnce(&Runtime, &core::Problem, &dyn core::family::Family, &core::Coefficients) -> core::Result<Robj>,
+    task: impl FnOnce(
+        &Runtime,
+        &core::Problem,
+        &dyn core::family::Family,
+        &core::Coefficients,
+    ) -> core::Result<Robj>,
 ) -> List {
     guarded(|| {
         let (design, model) = (input::design(x)?, Model::read(spec)?);
@@ -68,7 +73,8 @@ fn on_fitted(
         let (coefficients, family) = (PathInput::read(path)?, model.response.family(Some(spec))?);
         let session = Session::default();
         let runtime = Runtime::new(threads as usize, Some(&session));
-        task(&runtime, &model.problem(&*design), &*family, &coefficients.view()?)
+        let view = coefficients.view()?;
+        task(&runtime, &model.problem(&*design), &*family, &view)
     })
 }
 
@@ -76,7 +82,8 @@ fn on_fitted(
 #[extendr]
 fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
     on_fitted([&x, &spec, &path], threads, |runtime, problem, family, coefficients| {
-        let (lambda, at_zero) = (r_api::doubles(&path, "lambda")?, r_api::number(&path, "yardstick_at_zero")?);
+        let (lambda, at_zero) =
+            (r_api::doubles(&path, "lambda")?, r_api::number(&path, "yardstick_at_zero")?);
         Ok(core::violations(runtime, problem, family, coefficients, lambda, at_zero)?.into())
     })
 }

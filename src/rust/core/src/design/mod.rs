@@ -1,6 +1,7 @@
 //! The matrix of predictors. A kind of matrix only has to lend out its columns.
 
 mod column;
+mod combine;
 mod gram;
 mod matrices;
 mod packed;
@@ -8,13 +9,16 @@ mod predictor;
 mod products;
 mod sketch;
 mod standardized;
+#[cfg(test)]
+mod tests;
 
 pub use column::Column;
+pub use combine::combine;
 pub use gram::{add_outer_product, weighted_gram};
 pub use matrices::{DenseMatrix, SparseMatrix};
 pub use packed::Packed;
 pub use predictor::{Codes, Predictor, Values};
-pub use products::{combine, cost, products};
+pub use products::{cost, products};
 pub use sketch::{RoundedVector, Sketch};
 pub use standardized::{Scaling, Standardized};
 

@@ -96,9 +96,10 @@ impl<'a> Predictor<'a> {
         raw * self.multiplier * self.multiplier
     }
 
-    /// Adds `multiple·w∘z` to `out`, less a multiple of `w` that is returned instead.
+    /// Adds `multiple·w∘z` to `out`, less a multiple of `w` that is returned instead. `is_even`
+    /// says that all of w is one value.
     #[inline(always)]
-    pub fn add_weighted_to(&self, out: &mut [f64], multiple: f64, w: &[f64]) -> f64 {
+    pub fn add_weighted_to(&self, out: &mut [f64], multiple: f64, w: &[f64], is_even: bool) -> f64 {
         let multiple = multiple * self.multiplier;
         match self.values {
             Values::Dense(x) => {
@@ -110,7 +111,10 @@ impl<'a> Predictor<'a> {
                 0.0
             }
             Values::Sparse(x) => {
-                x.add_weighted_to(out, multiple, w);
+                match is_even {
+                    true => x.add_to(out, multiple * w[0]),
+                    false => x.add_weighted_to(out, multiple, w),
+                }
                 -multiple * self.centre
             }
         }

@@ -43,6 +43,8 @@ struct Driver<'a> {
     earlier: Option<(f64, Point)>,
     /// Whether each position in the working set has ever been nonzero.
     was_active: Vec<bool>,
+    /// Whether step (c) found no violator at the last λ.
+    was_foreseen: bool,
     path: Path,
 }
 
@@ -143,8 +145,12 @@ impl<'a> Driver<'a> {
         }
         step.strong_violations = self.warm_start(&strong, lambda, allowed)?;
 
-        // Early solves only have to show which groups want to enter.
-        let mut accuracy = match level.l1 == 0.0 {
+        // Early solves only have to show which groups want to enter. Least squares can skip
+        // them while the warm start foresees that.
+        let was_foreseen = std::mem::replace(&mut self.was_foreseen, true);
+        let mut accuracy = match level.l1 == 0.0
+            || (was_foreseen && self.task.family.least_squares_targets().is_some())
+        {
             true => allowed,
             false => allowed.max(0.2 * self.solver.violation(level).min(0.1 * yardstick)),
         };
@@ -161,6 +167,7 @@ impl<'a> Driver<'a> {
             let scores = self.screener.recheck(self.runtime, &strong, residual, level.l1);
             let (admitted, worst) = self.admit_violators(&scores, level, allowed);
             step.strong_violations += admitted;
+            self.was_foreseen &= admitted == 0;
             if admitted > 0 || !self.solver.confirm(level, allowed)? {
                 accuracy = if admitted > 16 { allowed.max(0.05 * worst) } else { allowed };
                 continue;

@@ -36,6 +36,7 @@ impl<'a> Driver<'a> {
             lambda: 0.0,
             earlier: None,
             was_active: Vec::new(),
+            was_foreseen: false,
             path: Path::new(family.responses()),
         };
         driver.solver.solve(Level::default(), 1e-13 * driver.gradient_scale()?)?;

@@ -2,6 +2,7 @@
 //! find the support, and conjugate gradients solve on it.
 
 use super::conjugate::Search;
+use super::residual::LazyResidual;
 use super::spike::Spike;
 use super::working_set::Term;
 use super::{conjugate, Model};
@@ -10,6 +11,9 @@ use crate::kernels::dense;
 use crate::penalty::NormTerm;
 use crate::Result;
 use std::ops::Range;
+
+/// While each sweep over sparse columns cuts the violation to this, sweeps alone are fastest.
+const QUICK_CONTRACTION: f64 = 0.3;
 
 /// What the sweeps know of each variable under the current curvature.
 #[derive(Default)]
@@ -23,6 +27,8 @@ pub struct Descent {
     spike: Spike,
     /// All the passes of conjugate gradients so far.
     searched: usize,
+    /// A running mean of the fall in the violation from one sweep to the next.
+    contraction: f64,
 }
 
 /// A point of the model, with the change `−HZ(beta − β₀)` in its residual.
@@ -46,7 +52,9 @@ impl Descent {
         // While no block wants to leave its kink, conjugate gradients alone can finish.
         let mut is_settled = !has_entrant(model, goal);
         let (mut passes, mut violation) = (0, model.violation);
-        let mut is_unmoved = is_settled;
+        let is_sparse = model.set.pass_cost < model.set.predictors.len() * model.set.rows / 3;
+        let mut is_unmoved = is_settled && !(is_sparse && self.contraction < QUICK_CONTRACTION);
+        let mut last_sweep = None;
         while passes < budget {
             model.runtime.check()?;
             if !is_unmoved {
@@ -56,8 +64,16 @@ impl Descent {
                 passes += 1;
                 is_settled = before == zeros(&iterate.beta);
             }
-            if violation <= goal {
+            if let Some(last) = last_sweep.take() {
+                self.contraction += 0.25 * (f64::min(violation / last, 1.0) - self.contraction);
+            }
+            let is_quick = is_sparse && self.contraction < QUICK_CONTRACTION;
+            // A sweep reports the violations that it met, not those that it left.
+            if violation * if is_quick { 1.5 * self.contraction.max(0.05) } else { 1.0 } <= goal {
                 break;
+            } else if is_quick {
+                last_sweep = Some(violation);
+                continue;
             }
             let aim = if is_settled { goal } else { goal.max(0.1 * violation) };
             let limit = budget.saturating_sub(passes).max(1);
@@ -200,71 +216,4 @@ fn update_block(
         *curvature = (along / square).min(*curvature * block.len() as f64);
     }
     violation
-}
-
-/// A residual held as `stored + shift·w` for each response, so that a sparse column's
-/// centre costs O(1) to apply.
-struct LazyResidual<'r> {
-    model: Model<'r>,
-    weights: &'r [f64],
-    means: &'r [f64],
-    stored: &'r mut [f64],
-    sums: Vec<Sums>,
-}
-
-struct Sums {
-    stored: f64,
-    weights: f64,
-    shift: f64,
-}
-
-impl<'r> LazyResidual<'r> {
-    fn new(model: Model<'r>, weights: &'r [f64], means: &'r [f64], stored: &'r mut [f64]) -> Self {
-        let parts = stored.chunks(model.set.rows).zip(weights.chunks(model.set.rows));
-        let sums = parts.map(|(stored, weights)| Sums {
-            stored: dense::sum(stored),
-            weights: dense::sum(weights),
-            shift: 0.0,
-        });
-        Self { model, weights, means, sums: sums.collect(), stored }
-    }
-
-    /// The position and response of a variable, and that response's rows.
-    #[inline(always)]
-    fn locate(&self, variable: usize) -> (usize, usize, Range<usize>) {
-        let (rows, responses) = (self.model.set.rows, self.model.set.responses);
-        let (position, k) = match responses {
-            1 => (variable, 0),
-            _ => (variable / responses, variable % responses),
-        };
-        (position, k, k * rows..(k + 1) * rows)
-    }
-
-    #[inline(always)]
-    fn product(&self, variable: usize) -> f64 {
-        let (position, k, rows) = self.locate(variable);
-        let stored =
-            self.model.set.predictors[position].dot(&self.stored[rows], self.sums[k].stored);
-        self.model.point.gradient[variable] + stored + self.sums[k].shift * self.means[variable]
-    }
-
-    /// Subtracts `step·w∘z`.
-    #[inline(always)]
-    fn subtract(&mut self, variable: usize, step: f64) {
-        let (position, k, rows) = self.locate(variable);
-        let predictor = &self.model.set.predictors[position];
-        let shift =
-            predictor.add_weighted_to(&mut self.stored[rows.clone()], -step, &self.weights[rows]);
-        let sums = &mut self.sums[k];
-        sums.shift += shift;
-        sums.stored -= step * self.means[variable] + shift * sums.weights;
-    }
-
-    fn settle(self) {
-        let rows = self.model.set.rows;
-        let parts = self.stored.chunks_mut(rows).zip(self.weights.chunks(rows));
-        for ((stored, weights), sums) in parts.zip(&self.sums) {
-            dense::axpy(stored, sums.shift, weights);
-        }
-    }
 }

@@ -5,7 +5,7 @@
 //! age have cost about as much as renewing it.
 
 use super::cholesky::Cholesky;
-use super::planner::MATMUL_SPEEDUP;
+use super::quotes::MATMUL_SPEEDUP;
 use super::secant::Secants;
 use super::walk::Walk;
 use super::{hessian, Model, Point, WorkingSet};

@@ -13,6 +13,8 @@ mod hessian;
 mod homotopy;
 mod objective;
 mod planner;
+mod quotes;
+mod residual;
 mod rounding;
 mod secant;
 mod spike;
@@ -162,7 +164,17 @@ impl<'a> Solver<'a> {
             face.note_move(&earlier, &self.point);
             face.expect_gradient(extrapolated(&self.point.gradient, &earlier.gradient, ratio));
         } else if !self.planner.is_exact() {
-            self.try_ahead(level, ratio, &difference(&self.point.beta, &earlier.beta))?;
+            match self.objective.continue_line(
+                &self.set,
+                level,
+                (&mut earlier, &self.point),
+                ratio,
+            )? {
+                Some(point) => self.point = point,
+                None => {
+                    self.try_ahead(level, ratio, &difference(&self.point.beta, &earlier.beta))?
+                }
+            }
         }
         Ok(())
     }
@@ -257,7 +269,7 @@ impl<'a> Solver<'a> {
         match std::mem::take(&mut self.point.precision) {
             Precision::Exact => return Ok(()),
             Precision::ForecastGradient => self.point.gradient.clear(),
-            Precision::Rounded => {
+            Precision::Rough => {
                 self.point =
                     self.objective.evaluate(&self.set, std::mem::take(&mut self.point.beta))?;
             }

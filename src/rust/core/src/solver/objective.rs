@@ -1,6 +1,6 @@
 //! The true objective on the working set: its value at a point, and the search along a step.
 
-use super::{difference, Proposal, WorkingSet};
+use super::{difference, extrapolated, Proposal, WorkingSet};
 use crate::design;
 use crate::family::Family;
 use crate::kernels::dense::{axpy, dot};
@@ -17,8 +17,8 @@ pub enum Precision {
     Exact,
     /// The gradient is a method's own forecast.
     ForecastGradient,
-    /// η and the gradient have moved by rounded predictors.
-    Rounded,
+    /// η and the gradient are extrapolated, or have moved by rounded predictors.
+    Rough,
 }
 
 #[derive(Clone, Default)]
@@ -81,7 +81,7 @@ impl Objective<'_> {
         // The first-order term is known exactly, so the rounded one is replaced.
         let correction = dot(&from.residual, &eta) - dot(&from.gradient, step);
         axpy(&mut eta, 1.0, &from.eta);
-        let trial = self.complete(beta, eta, Precision::Rounded)?;
+        let trial = self.complete(beta, eta, Precision::Rough)?;
         let change = trial.loss - from.loss + correction;
         Ok((trial, change))
     }
@@ -101,6 +101,30 @@ impl Objective<'_> {
         } else {
             to.gradient = set.products(self.runtime, &to.residual);
         }
+    }
+
+    /// For least squares all is linear in β, so the point `ratio` beyond `now` on the line from
+    /// `earlier` costs no pass. It is returned if it is feasible and better.
+    pub fn continue_line(
+        &self,
+        set: &WorkingSet,
+        level: Level,
+        (earlier, now): (&mut Point, &Point),
+        ratio: f64,
+    ) -> Result<Option<Point>> {
+        let beta = extrapolated(&now.beta, &earlier.beta, ratio);
+        if self.family.least_squares_targets().is_none()
+            || !set.is_separable()
+            || !set.allows(&beta)
+        {
+            return Ok(None);
+        }
+        let mut point =
+            self.complete(beta, extrapolated(&now.eta, &earlier.eta, ratio), Precision::Rough)?;
+        set.extend_products(self.runtime, &earlier.residual, &mut earlier.gradient);
+        point.gradient = extrapolated(&now.gradient, &earlier.gradient, ratio);
+        Ok((point.loss - now.loss + set.penalty_change(level, &now.beta, &point.beta) < 0.0)
+            .then_some(point))
     }
 
     /// Halves the proposed step until the objective falls enough. Also returns the passes spent.

@@ -81,6 +81,11 @@ impl<'a> WorkingSet<'a> {
         self.blocks.len() == self.variables()
     }
 
+    /// Whether `beta` is within the limits.
+    pub fn allows(&self, beta: &[f64]) -> bool {
+        beta.iter().zip(&self.limits).all(|(b, (lower, upper))| lower <= b && b <= upper)
+    }
+
     pub fn push_intercept(&mut self, ones: &'a [f64], unit: f64) {
         let predictor = Predictor::new(Column::Dense(ones), 0.0, unit);
         let first = self.variables();

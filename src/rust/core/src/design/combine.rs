@@ -1,0 +1,114 @@
+//! `ZB` for a list of predictors. Coefficients are stored by predictor, the response varying
+//! fastest, and the responses' results one after another.
+
+use super::products::{cost, AHEAD, PIECE_WORK};
+use super::Predictor;
+use super::Values::{Dense, Rounded, Sparse};
+use crate::kernels::dense::{self, Centred};
+use crate::kernels::rounded;
+use crate::runtime::Runtime;
+use std::ops::Range;
+
+/// `out += ZB`. Tall dense work is split by rows; other work by predictors, into partial
+/// sums that are added in a fixed order.
+pub fn combine(
+    runtime: &Runtime,
+    predictors: &[Predictor],
+    coefficients: &[f64],
+    rows: usize,
+    out: &mut [f64],
+) {
+    const ROW_BLOCK: usize = 2048;
+    let responses = out.len() / rows;
+    let work = cost(predictors);
+    for (response, out) in out.chunks_exact_mut(rows).enumerate() {
+        let add = |chosen: Range<usize>, first_row: usize, out: &mut [f64]| {
+            let terms = chosen.map(|c| {
+                predictors.get(c + AHEAD).inspect(|later| later.prefetch());
+                (&predictors[c], coefficients[c * responses + response])
+            });
+            add_terms(terms, first_row..first_row + out.len(), out.len() < rows, out);
+        };
+        let parts = (work / PIECE_WORK.max(48 * rows)).min(16) & !1;
+        if rows >= 4 * ROW_BLOCK && work >= predictors.len() * rows / 4 {
+            runtime.for_each(work, out.chunks_mut(ROW_BLOCK).enumerate(), |(block, out)| {
+                add(0..predictors.len(), block * ROW_BLOCK, out);
+            });
+        } else if parts < 2 {
+            add(0..predictors.len(), 0, out);
+        } else {
+            let mut partial = vec![0.0; parts * rows];
+            let edges = even_edges(predictors, work, parts);
+            runtime.for_each(work, partial.chunks_mut(rows).enumerate(), |(part, out)| {
+                add(edges[part]..edges[part + 1], 0, out);
+            });
+            partial.chunks(rows).for_each(|part| dense::axpy(out, 1.0, part));
+        }
+    }
+}
+
+/// Cuts the predictors, whose cost is `work`, into parts of about equal cost.
+fn even_edges(predictors: &[Predictor], work: usize, parts: usize) -> Vec<usize> {
+    let (mut edges, mut done) = (vec![0], 0);
+    for (at, predictor) in predictors.iter().enumerate() {
+        if done * parts >= edges.len() * work {
+            edges.push(at);
+        }
+        done += predictor.cost();
+    }
+    edges.resize(parts + 1, predictors.len());
+    edges
+}
+
+fn add_terms<'a>(
+    terms: impl Iterator<Item = (&'a Predictor<'a>, f64)>,
+    rows: Range<usize>,
+    is_partial: bool,
+    out: &mut [f64],
+) {
+    let most = terms.size_hint().0;
+    let mut waiting: [Centred; 4] = [(&[], 0.0); 4];
+    let mut multiples = [0.0; 4];
+    let (mut count, mut constant) = (0, 0.0);
+    let (mut codes, mut code_multiples) = (Vec::new(), Vec::new());
+    for (predictor, coefficient) in terms.filter(|term| term.1 != 0.0) {
+        let multiple = coefficient * predictor.multiplier;
+        match predictor.values {
+            Dense(x) => {
+                waiting[count] = (&x[rows.clone()], predictor.centre);
+                multiples[count] = multiple;
+                count = (count + 1) % 4;
+                if count == 0 {
+                    dense::add_columns(out, &waiting, &multiples);
+                }
+            }
+            Rounded(x) => {
+                if codes.is_empty() {
+                    codes.reserve(most);
+                    code_multiples.reserve(most);
+                }
+                codes.push(&x[rows.start..]);
+                code_multiples.push(multiple);
+            }
+            Sparse(x) => {
+                constant -= multiple * predictor.centre;
+                if is_partial {
+                    for (row, value) in x.within(rows.clone()).iter() {
+                        out[row - rows.start] += multiple * value;
+                    }
+                } else {
+                    x.add_to(out, multiple);
+                }
+            }
+        }
+    }
+    for c in 0..count {
+        dense::add_columns(out, &[waiting[c]], &[multiples[c]]);
+    }
+    if !codes.is_empty() {
+        rounded::combine(out, &codes, &code_multiples);
+    }
+    if constant != 0.0 {
+        out.iter_mut().for_each(|out| *out += constant);
+    }
+}

@@ -1,0 +1,65 @@
+# Supports large enough for the solver's 16-bit copies, its swept Gram matrix and its deflation.
+
+for (family in all_families) {
+  test_that(paste("a large support is certified for", family), {
+    data <- c(simulate(family, 400, 700, rho = 0.5), nlambda = 25, lambda.min.ratio = 0.003)
+    for (alpha in c(1, 0.1)) {
+      fit <- fit_with(data, alpha = alpha, threads = 2)
+      expect_gt(max(fit$df), 250)
+      expect_certified(fit, c(data, alpha = alpha))
+    }
+    expect_identical(fit_with(data, alpha = 0.1, threads = 1)$beta, fit$beta)
+  })
+}
+
+test_that("rounded copies never limit the accuracy", {
+  for (family in c("binomial", "multinomial", "mgaussian")) {
+    data <- c(simulate(family, 2500, 60), nlambda = 15, tol = 1e-9)
+    data$x[, 51:60] <- data$x[, 1:10] + 1e-5 * rnorm(25000)
+    fit <- expect_silent(fit_with(data))
+    expect_certified(fit, data, 2e-9)
+  }
+})
+
+test_that("many active groups are certified", {
+  for (family in c("gaussian", "binomial")) {
+    data <- c(simulate(family, 250, 2000), nlambda = 25, group = list(rep(1:400, each = 5)))
+    fit <- fit_with(data)
+    expect_gt(max(fit$df), 400)
+    expect_certified(fit, data)
+  }
+})
+
+test_that("a square least-squares path is exact under limits, weights and dependence", {
+  data <- c(simulate("gaussian", 500, 480, rho = 0.6), tol = 1e-7)
+  data$lambda <- 10^seq(0, -3.5, length.out = 40)
+  x <- data$x
+  variants <- list(
+    list(),
+    list(lower.limits = rep(c(0, -0.05, -Inf), 160), upper.limits = rep(c(Inf, 0.05), 240)),
+    list(weights = rexp(500) * (runif(500) < 0.9), penalty.factor = rep(c(0, 1:39), 12)),
+    list(x = cbind(x, x[, 1:100] + x[, 101:200], -x[, 1:20])),
+    list(x = sparse(x * (runif(length(x)) < 0.1)), intercept = FALSE)
+  )
+  for (variant in variants) {
+    arguments <- utils::modifyList(data, variant)
+    fit <- expect_silent(fit_with(arguments))
+    expect_gt(max(fit$df), 250)
+    expect_certified(fit, arguments, 2e-7)
+  }
+})
+
+test_that("a wide ridge path equals its closed form", {
+  data <- simulate("gaussian", 60, 900)
+  fit <- fit_with(data, alpha = 0, standardize = FALSE)
+  x <- scale(data$x, scale = FALSE)
+  y <- data$y - mean(data$y)
+  exact <- vapply(
+    fit$lambda / sqrt(mean(y^2)),
+    function(ridge) drop(crossprod(x, solve(tcrossprod(x) + diag(60 * ridge, 60), y))),
+    numeric(900)
+  )
+  expect_close(as.matrix(fit$beta), exact, 1e-5 * max(abs(exact)))
+  # Most lambdas are met by the span of earlier steps.
+  expect_lt(fit$npasses, 1.6 * length(fit$lambda))
+})
