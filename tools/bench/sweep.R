@@ -3,6 +3,7 @@
 #   Rscript tools/bench/sweep.R [--save=FILE.csv] [pattern]
 
 suppressPackageStartupMessages(library(strongnet))
+source("tests/testthat/helper-kkt.R")
 source("tools/bench/workloads.R")
 source("tools/bench/measure.R")
 
@@ -57,6 +58,9 @@ cases <- list(
   "density 0.1, 1,000 x 5,000" = case(sparse(1000, 5000, 0.1)),
   "density 0.01, 20,000 x 2,000" = case(sparse(20000, 2000, 0.01)),
   "density 0.01, 5,000 x 20,000 binomial" = case(sparse(5000, 20000, 0.01), "binomial"),
+  "density 0.01, 5,000 x 5,000, alpha 0.3" = case(sparse(5000, 5000, 0.01), alpha = 0.3),
+  "density 0.01, 2,000 x 5,000 poisson" = case(sparse(2000, 5000, 0.01), "poisson"),
+  "6,000 x 3,000, correlation 0" = case(dense(6000, 3000, 0)),
   "poisson, 20,000 x 100" = case(dense(20000, 100, 0), "poisson"),
   "cox, 5,000 x 100" = case(dense(5000, 100, 0), "cox"),
   "multinomial, 200 x 5,000" = case(dense(200, 5000, 0.1), "multinomial"),
@@ -91,7 +95,10 @@ run_case <- function(name) {
   times <- apply(times, 2, median)
   stopifnot(max(check_kkt(own$value, made$arguments$x, made$arguments$y)) <= 1e-4)
   message(name, ": ", toString(signif(c(times, times[1] / times[2], own$value$npasses), 3)))
-  data.frame(case = name, glmnet_s = times[1], own_s = times[2], ratio = times[1] / times[2])
+  ratio <- times[1] / times[2]
+  # Where glmnet is faster, how far from optimal it stopped.
+  peer_kkt <- if (ratio < 1) max(do.call(plain_kkt, c(list(peer$value), made$arguments))) else NA
+  data.frame(case = name, glmnet_s = times[1], own_s = times[2], ratio, peer_kkt)
 }
 
 arguments <- commandArgs(trailingOnly = TRUE)

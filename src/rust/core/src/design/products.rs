@@ -6,11 +6,15 @@ use super::Values::{Dense, Rounded, Sparse};
 use crate::kernels::dense::{self, Centred};
 use crate::kernels::rounded::{self, Singles};
 use crate::kernels::sparse::{self, LANES};
+use crate::kernels::PADDING;
 use crate::runtime::Runtime;
 use std::sync::OnceLock;
 
 /// Multiply-adds in one piece of a threaded loop.
 pub const PIECE_WORK: usize = 25_000;
+
+/// The doubles that stay in a core's own cache beside a stream of columns.
+const CACHED_VALUES: usize = 40_000;
 
 /// How many sparse columns ahead to fetch.
 pub const AHEAD: usize = 2;
@@ -21,14 +25,48 @@ pub fn cost(predictors: &[Predictor]) -> usize {
 }
 
 /// `out = ZᵀV`.
-pub fn products(
+pub fn products<'a>(
     runtime: &Runtime,
-    predictors: &[Predictor],
+    predictors: &[Predictor<'a>],
     vectors: &[f64],
     rows: usize,
     out: &mut [f64],
 ) {
     let vectors: Vec<&[f64]> = vectors.chunks_exact(rows).collect();
+    let height = (CACHED_VALUES / vectors.len().max(1)).max(512).next_multiple_of(PADDING);
+    if vectors.len() <= 4 || rows <= height || predictors.iter().any(Predictor::is_sparse) {
+        return block_products(runtime, predictors, &vectors, out);
+    }
+    // Many long vectors are taken a block of rows at a time, so that they stay in the cache.
+    let mut part = vec![0.0; out.len()];
+    out.fill(0.0);
+    for first in (0..rows).step_by(height) {
+        let block = first..rows.min(first + height);
+        let cut = |z: &Predictor<'a>| Predictor {
+            values: match z.values {
+                Dense(x) => Dense(&x[block.clone()]),
+                Rounded(x) => Rounded(&x[block.start..block.end + PADDING]),
+                Sparse(_) => unreachable!("no predictor is sparse"),
+            },
+            ..*z
+        };
+        let pieces: Vec<&[f64]> = vectors.iter().map(|v| &v[block.clone()]).collect();
+        block_products(
+            runtime,
+            &predictors.iter().map(cut).collect::<Vec<_>>(),
+            &pieces,
+            &mut part,
+        );
+        dense::axpy(out, 1.0, &part);
+    }
+}
+
+fn block_products(
+    runtime: &Runtime,
+    predictors: &[Predictor],
+    vectors: &[&[f64]],
+    out: &mut [f64],
+) {
     let totals: Vec<f64> = vectors.iter().map(|v| dense::sum(v)).collect();
     let singles: OnceLock<Vec<Singles>> = OnceLock::new();
     let singles =
@@ -39,14 +77,14 @@ pub fn products(
     let pieces = predictors.chunks(width).zip(out.chunks_mut(width * vectors.len()));
     runtime.for_each(work * vectors.len(), pieces, |(predictors, out)| {
         if predictors[predictors.len() / 2].is_sparse() {
-            return match &vectors[..] {
+            return match vectors {
                 [vector] => {
                     sparse_products(predictors, (vector, totals[0]), &|| &singles()[0], out)
                 }
                 _ => lane_products(
                     predictors,
-                    &vectors,
-                    lanes.get_or_init(|| sparse::interleave(&vectors)),
+                    vectors,
+                    lanes.get_or_init(|| sparse::interleave(vectors)),
                     &totals,
                     out,
                 ),
@@ -56,14 +94,14 @@ pub fn products(
             match <&[Predictor; 4]>::try_from(four).map(|four| four.each_ref().map(|z| z.values)) {
                 Ok([Dense(a), Dense(b), Dense(c), Dense(d)]) => {
                     let columns = std::array::from_fn(|at| ([a, b, c, d][at], four[at].centre));
-                    fill_by_tiles(four, &(columns, &vectors[..]), out);
+                    fill_by_tiles(four, &(columns, vectors), out);
                 }
                 Ok([Rounded(a), Rounded(b), Rounded(c), Rounded(d)]) => {
                     fill_by_tiles(four, &([a, b, c, d], &singles()[..]), out);
                 }
                 _ => {
                     for (predictor, out) in four.iter().zip(out.chunks_mut(vectors.len())) {
-                        for ((out, vector), &total) in out.iter_mut().zip(&vectors).zip(&totals) {
+                        for ((out, vector), &total) in out.iter_mut().zip(vectors).zip(&totals) {
                             *out = predictor.dot(vector, total);
                         }
                     }

@@ -28,8 +28,8 @@ pub fn columns(
     }
     let columns = (first..slots.len()).map(|slot| try_filled(0.0, slot + 1));
     let mut columns: Vec<Vec<f64>> = columns.collect::<Result<_>>()?;
-    // A panel of vectors H·z should stay in the second-level cache.
-    let width = (48_000 / rows).clamp(8, 64) / 8 * 8;
+    // A panel of vectors H·z shares one pass over the other columns, and takes about 8 MB at most.
+    let width = (1_000_000 / (rows * responses)).clamp(8, 64) / 8 * 8;
     let mut weighted = vec![0.0; rows * responses];
     let mut z = weighted.clone();
     for (index, (panel, columns)) in new.chunks(width).zip(columns.chunks_mut(width)).enumerate() {
