@@ -9,8 +9,8 @@ use crate::kernels::rounded;
 use crate::runtime::Runtime;
 use std::ops::Range;
 
-/// `out += ZB`. Tall dense work is split by rows; other work by predictors, into partial
-/// sums that are added in a fixed order.
+/// `out += ZB`. Small work is split by responses, tall dense work by rows, and the rest by
+/// predictors, into partial sums that are added in a fixed order.
 pub fn combine(
     runtime: &Runtime,
     predictors: &[Predictor],
@@ -21,26 +21,32 @@ pub fn combine(
     const ROW_BLOCK: usize = 2048;
     let responses = out.len() / rows;
     let work = cost(predictors);
+    let add = |response: usize, chosen: Range<usize>, first_row: usize, out: &mut [f64]| {
+        let terms = chosen.map(|c| {
+            predictors.get(c + AHEAD).inspect(|later| later.prefetch());
+            (&predictors[c], coefficients[c * responses + response])
+        });
+        add_terms(terms, first_row..first_row + out.len(), out.len() < rows, out);
+    };
+    if responses > 1 && work < 16 * PIECE_WORK {
+        let pieces = out.chunks_exact_mut(rows).enumerate();
+        return runtime.for_each(2 * work * responses, pieces, |(response, out)| {
+            add(response, 0..predictors.len(), 0, out)
+        });
+    }
     for (response, out) in out.chunks_exact_mut(rows).enumerate() {
-        let add = |chosen: Range<usize>, first_row: usize, out: &mut [f64]| {
-            let terms = chosen.map(|c| {
-                predictors.get(c + AHEAD).inspect(|later| later.prefetch());
-                (&predictors[c], coefficients[c * responses + response])
-            });
-            add_terms(terms, first_row..first_row + out.len(), out.len() < rows, out);
-        };
         let parts = (work / PIECE_WORK.max(48 * rows)).min(16) & !1;
         if rows >= 4 * ROW_BLOCK && work >= predictors.len() * rows / 4 {
             runtime.for_each(work, out.chunks_mut(ROW_BLOCK).enumerate(), |(block, out)| {
-                add(0..predictors.len(), block * ROW_BLOCK, out);
+                add(response, 0..predictors.len(), block * ROW_BLOCK, out);
             });
         } else if parts < 2 {
-            add(0..predictors.len(), 0, out);
+            add(response, 0..predictors.len(), 0, out);
         } else {
             let mut partial = vec![0.0; parts * rows];
             let edges = even_edges(predictors, work, parts);
             runtime.for_each(work, partial.chunks_mut(rows).enumerate(), |(part, out)| {
-                add(edges[part]..edges[part + 1], 0, out);
+                add(response, edges[part]..edges[part + 1], 0, out);
             });
             partial.chunks(rows).for_each(|part| dense::axpy(out, 1.0, part));
         }
