@@ -10,13 +10,13 @@ case "${1:-run}" in
       devscripts git pandoc plink1.9 qpdf tidy r-bioc-snpstats r-cran-bigmemory r-cran-future
       r-cran-future.batchtools r-cran-callr r-cran-caret r-cran-data.table r-cran-generics r-cran-ggplot2
       r-cran-glasso r-cran-glmnet r-cran-huge r-cran-knitr r-cran-lintr r-cran-nnet
-      r-cran-pkgload r-cran-rmarkdown r-cran-roxygen2 r-cran-testthat r-cran-tibble r-cran-withr
+      r-cran-rmarkdown r-cran-testthat r-cran-tibble r-cran-withr
     )
     ;;
   bench)
     packages+=(
       r-bioc-all r-bioc-snpstats r-cran-callr r-cran-glasso r-cran-glmnet r-cran-huge
-      r-cran-bigmemory r-cran-kernlab r-cran-mlbench
+      r-cran-bigmemory r-cran-kernlab r-cran-mlbench r-cran-knitr r-cran-rmarkdown pandoc
     )
     ;;
   *) echo "usage: tools/setup.sh [run|test|bench]" >&2; exit 2 ;;

@@ -63,3 +63,15 @@ test_that("a wide ridge path equals its closed form", {
   # Most lambdas are met by the span of earlier steps.
   expect_lt(fit$npasses, 1.6 * length(fit$lambda))
 })
+
+test_that("outliers in rows of weight 0 do not spoil the rounded copies", {
+  for (family in c("gaussian", "binomial", "mgaussian")) {
+    data <- c(simulate(family, 800, 700), nlambda = 20, alpha = 0.2)
+    data$weights <- rep(0:1, c(2, 798))
+    expected <- fit_with(data)
+    data$x[1, 100:700] <- 1e7
+    fit <- expect_silent(fit_with(data))
+    expect_close(predict(fit, data$x[-1, ]), predict(expected, data$x[-1, ]), 1e-2)
+    expect_lte(max(check_kkt(fit, data$x, data$y, weights = data$weights)), 1e-4)
+  }
+})

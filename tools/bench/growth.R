@@ -40,7 +40,4 @@ results <- do.call(
   })
 )
 print(results, digits = 3, row.names = FALSE)
-save <- sub("^--save=", "", commandArgs(TRUE))
-if (length(save)) {
-  save_results(results, save)
-}
+save_results(results)

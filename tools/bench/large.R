@@ -91,8 +91,5 @@ file <- write_genotypes(5000, 1e6)
 results <- rbind(results, measure("genotypes, 5,000 x 1,000,000", file, respond(file, 100)))
 
 print(results, digits = 3, row.names = FALSE)
-save <- sub("^--save=", "", commandArgs(TRUE))
-if (length(save)) {
-  save_results(results, save)
-}
+save_results(results)
 stopifnot(results$kkt <= 1e-4)

@@ -1,5 +1,14 @@
 # Measures of time and memory, and the record of where they were taken. They need Linux.
 
+# The value of `--name=value` on the command line.
+option <- function(name, default = NULL) {
+  prefix <- paste0("--", name, "=")
+  given <- Filter(function(argument) startsWith(argument, prefix), commandArgs(TRUE))
+  if (length(given)) substring(given[1], nchar(prefix) + 1) else default
+}
+
+plain_arguments <- function() grep("^--", commandArgs(TRUE), value = TRUE, invert = TRUE)
+
 # A result that has its own `seconds` was timed in another process.
 timed <- function(code) {
   gc()
@@ -62,13 +71,18 @@ describe_machine <- function() {
   )
 }
 
-# Writes a table under a comment that names the machine. Rows of an earlier table that were not
-# measured again are kept.
-save_results <- function(table, file) {
+# Writes a table, if there is a `file`, under a comment that names the machine. Rows of an earlier
+# table that were not measured again are kept.
+save_results <- function(table, file = option("save")) {
+  if (is.null(file)) {
+    return(invisible())
+  }
   is_double <- vapply(table, is.double, NA)
   table[is_double] <- lapply(table[is_double], signif, 4)
   if (file.exists(file)) {
     old <- read.csv(file, comment.char = "#")
+    old[setdiff(names(table), names(old))] <- NA
+    table[setdiff(names(old), names(table))] <- NA
     keys <- unique(c(old[[1]], table[[1]]))
     table <- rbind(old[!old[[1]] %in% table[[1]], ], table)
     table <- table[order(match(table[[1]], keys)), ]

@@ -12,13 +12,7 @@ source("tools/bench/workloads.R")
 source("tools/bench/contests.R")
 source("tools/bench/measure.R")
 
-arguments <- commandArgs(trailingOnly = TRUE)
-option <- function(name, default = NULL) {
-  prefix <- paste0("--", name, "=")
-  given <- substring(arguments[startsWith(arguments, prefix)], nchar(prefix) + 1)
-  if (length(given)) given[1] else default
-}
-prefixes <- arguments[!startsWith(arguments, "--")]
+prefixes <- plain_arguments()
 is_chosen <- function(name) length(prefixes) == 0 || any(startsWith(name, prefixes))
 chosen <- Filter(is_chosen, names(targets))
 if (length(chosen) == 0) {
@@ -72,7 +66,7 @@ results <- do.call(
   rbind,
   lapply(chosen, function(name) {
     row <- tryCatch(
-      run_contest(name, as.integer(option("reps", 3)), "--quick" %in% arguments),
+      run_contest(name, as.integer(option("reps", 3)), "--quick" %in% commandArgs(TRUE)),
       unavailable = function(condition) message(name, " is skipped: ", conditionMessage(condition))
     )
     if (!is.null(row)) {
@@ -90,9 +84,7 @@ cat(
   exp(mean(log(paths$ratio_two))),
   "\n"
 )
-if (!is.null(option("save"))) {
-  save_results(results, option("save"))
-}
+save_results(results)
 if (any(results$kkt > 1e-4)) {
   stop("A solution of strongnet's is not within 1e-4.")
 }

@@ -101,14 +101,10 @@ run_case <- function(name) {
   data.frame(case = name, glmnet_s = times[1], own_s = times[2], ratio, peer_kkt)
 }
 
-arguments <- commandArgs(trailingOnly = TRUE)
-is_save <- startsWith(arguments, "--save=")
 invisible(loadNamespace("glmnet"))
 results <- do.call(
   rbind,
-  lapply(grep(c(arguments[!is_save], "")[1], names(cases), value = TRUE), run_case)
+  lapply(grep(c(plain_arguments(), "")[1], names(cases), value = TRUE), run_case)
 )
 print(results, digits = 3, row.names = FALSE)
-if (any(is_save)) {
-  save_results(results, substring(arguments[is_save], 8))
-}
+save_results(results)

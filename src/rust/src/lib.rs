@@ -13,7 +13,7 @@ use extendr_api::prelude::*;
 use host::Session;
 use input::{Model, PathInput, Response};
 use output::guarded;
-use strongnet_core::{self as core, Runtime};
+use strongnet_core::{self as core, Host, Runtime};
 
 #[global_allocator]
 static ALLOCATOR: core::Allocator = core::Allocator;
@@ -40,6 +40,9 @@ fn engine_fit(x: Robj, specs: List, threads: i32, progress: Robj) -> List {
         let rest = if models[0].response.calls_r() {
             let fold = |k: usize| {
                 runtime.progress(k - 1, folds);
+                if session.interrupted() {
+                    return Err(core::Error::Interrupted);
+                }
                 let quiet = Session::default();
                 let runtime = Runtime::new(threads as usize, Some(&quiet));
                 Ok(fit(k, &runtime, Some(&specs[k]), sketch.as_ref())?.0)

@@ -11,7 +11,7 @@ use typed_arena::Arena;
 pub enum Values<'a> {
     Dense(&'a [f64]),
     Sparse(Entries<'a>),
-    /// 16-bit codes with a centre of 0, followed by `PADDING` zeros.
+    /// 16-bit codes with a centre of 0, and `PADDING` more that may be read but do not count.
     Rounded(&'a [i16]),
 }
 

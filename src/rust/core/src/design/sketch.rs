@@ -12,14 +12,14 @@ use memmap2::MmapMut;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
 #[derive(Clone, Copy, Default)]
-pub struct Rounding {
+pub struct Quantization {
     unit: f32,
     error: f32,
 }
 
 pub struct Sketch {
     codes: MmapMut,
-    roundings: Vec<Rounding>,
+    quantizations: Vec<Quantization>,
     /// The centre of each column, and its norm about that centre.
     extents: Vec<(f64, f64)>,
     rows: usize,
@@ -29,7 +29,7 @@ pub struct Sketch {
 /// A run of columns that one thread fills.
 pub struct SketchPiece<'a> {
     codes: &'a mut [i8],
-    roundings: &'a mut [Rounding],
+    quantizations: &'a mut [Quantization],
     extents: &'a mut [(f64, f64)],
 }
 
@@ -52,7 +52,7 @@ impl Sketch {
         let _ = codes.advise(memmap2::Advice::HugePage);
         Ok(Self {
             codes,
-            roundings: try_filled(Rounding::default(), columns)?,
+            quantizations: try_filled(Quantization::default(), columns)?,
             extents: try_filled((0.0, 0.0), columns)?,
             rows,
             is_centred,
@@ -61,10 +61,10 @@ impl Sketch {
 
     pub(super) fn pieces(&mut self, width: usize) -> impl Iterator<Item = SketchPiece<'_>> {
         let codes = cast_slice_mut(&mut self.codes).chunks_mut(width * self.rows);
-        let rest = self.roundings.chunks_mut(width).zip(self.extents.chunks_mut(width));
-        codes.zip(rest).map(|(codes, (roundings, extents))| SketchPiece {
+        let rest = self.quantizations.chunks_mut(width).zip(self.extents.chunks_mut(width));
+        codes.zip(rest).map(|(codes, (quantizations, extents))| SketchPiece {
             codes,
-            roundings,
+            quantizations,
             extents,
         })
     }
@@ -95,14 +95,14 @@ impl Sketch {
         let selection = Selection { codes: cast_slice(&self.codes), rows: self.rows, columns };
         quantized::products(selection, &u.codes, out);
         for (out, &j) in out.iter_mut().zip(columns) {
-            *out *= f64::from(self.roundings[j as usize].unit) * u.step;
+            *out *= f64::from(self.quantizations[j as usize].unit) * u.step;
         }
     }
 
     /// `‖e‖`.
     #[inline(always)]
     pub fn error(&self, column: usize) -> f64 {
-        self.roundings[column].error.into()
+        self.quantizations[column].error.into()
     }
 
     /// The column's centre, and its norm about that.
@@ -120,8 +120,8 @@ impl SketchPiece<'_> {
             let (square, error) = quantized::round_to_bytes(x, centre, per_step, codes);
             let norm = square.sqrt();
             self.extents[position].1 = norm / per_step;
-            self.roundings[position] =
-                Rounding { unit: (1.0 / norm) as f32, error: (error.sqrt() / norm) as f32 };
+            self.quantizations[position] =
+                Quantization { unit: (1.0 / norm) as f32, error: (error.sqrt() / norm) as f32 };
         }
     }
 }

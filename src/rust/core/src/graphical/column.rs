@@ -97,7 +97,7 @@ impl ColumnSolver {
                 break;
             }
         }
-        self.product.copy_from_slice(w.col_as_slice(j));
+        self.product = w.col_as_slice(j).to_vec();
         &self.product
     }
 

@@ -122,7 +122,8 @@ impl Component {
             self.covariance.col_as_slice_mut(j).copy_from_slice(column);
             if let Some(trace) = trace {
                 overshoot(self, j, &mut step);
-                // Going on by e takes `eᵀW⁻¹e ≤ ‖e‖²·tr(Θ)` from the Schur complement.
+                // Going on by e takes `eᵀW⁻¹e ≤ ‖e‖²·tr(Θ)` from the Schur complement. The trace is
+                // the last sweep's, so only a quarter is spent.
                 let share = ((0.25 * schur / trace).sqrt() / dense::norm(&step)).min(1.0);
                 dense::axpy(self.covariance.col_as_slice_mut(j), share, &step);
             }

@@ -1,4 +1,4 @@
-//! Free lists of small blocks, for the calling thread during one call.
+//! Free lists of small blocks, for the calling thread during one call, on Linux.
 //!
 //! A step makes dozens of short vectors. In R's fragmented heap, finding room for them takes
 //! a quarter of a small fit's time.
@@ -27,7 +27,9 @@ impl Class {
     #[inline(always)]
     pub fn of(layout: Layout) -> Option<Self> {
         let is_small = layout.size() <= ALIGN << (CLASSES - 1) && layout.align() <= ALIGN;
-        is_small.then(|| Self(layout.size().div_ceil(ALIGN).next_power_of_two().ilog2() as usize))
+        // Elsewhere a thread's own variables may be put on the heap, through this very allocator.
+        (is_small && cfg!(target_os = "linux"))
+            .then(|| Self(layout.size().div_ceil(ALIGN).next_power_of_two().ilog2() as usize))
     }
 
     #[inline(always)]

@@ -204,8 +204,7 @@ impl<'a> Recall<'a> {
     /// Notes the exact `(x − centre)ᵀu`, for a column just read at a recorded u.
     pub fn correct(&self, u: &Outlook, column: usize, centre: f64, product: f64) {
         let ((own_centre, norm), record) = (self.sketch.extent(column), &self.records[column]);
-        // The subtraction keeps its digits only while the two centres are close.
-        if (own_centre - centre).abs() * u.total.abs() < 1e4 * norm && product.is_finite() {
+        if norm > 0.0 && product.is_finite() {
             let exact = (product - (own_centre - centre) * u.total) / norm;
             record.set(CORRECTION, (exact - record.get(LATEST).0, u.epoch + 1));
         }

@@ -158,7 +158,7 @@ impl Scorer<'_> {
         ledger: &Ledger,
     ) -> Vec<Candidate> {
         let (mut sure, mut sizes) = (Vec::new(), Vec::new());
-        if self.sketch.is_none() || self.heeds_limits {
+        if self.sketch.is_none() || self.heeds_limits || range.is_empty() {
             return sure;
         }
         groups.retain(|&group| {

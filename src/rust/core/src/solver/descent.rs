@@ -20,7 +20,7 @@ const QUICK_CONTRACTION: f64 = 0.3;
 pub struct Descent {
     /// `zᵀWz`, for W the curvature's diagonal bound.
     squares: Vec<f64>,
-    /// `zᵀW1`.
+    /// `zᵀW1`, or nothing while no column is sparse.
     means: Vec<f64>,
     /// For each block, a curvature that has so far bounded its steps.
     block_curvatures: Vec<f64>,
@@ -103,9 +103,8 @@ impl Descent {
             }
         }
         // Only a sparse column leaves a shift behind, which is what the means are for.
-        match set.exact.iter().any(|z| z.is_sparse()) {
-            true => set.extend_products(model.runtime, &curvature.bound, &mut self.means),
-            false => self.means.resize(set.variables(), 0.0),
+        if set.exact.iter().any(|z| z.is_sparse()) {
+            set.extend_products(model.runtime, &curvature.bound, &mut self.means);
         }
         let weights: Vec<_> =
             curvature.bound.chunks(set.rows).map(|w| (w, dense::sum(w))).collect();

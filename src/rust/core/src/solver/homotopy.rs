@@ -99,7 +99,7 @@ impl Homotopy {
 
     fn catch_up(&mut self, model: Model) -> Result<()> {
         let new: Vec<usize> = (self.tableau.size()..model.set.variables()).collect();
-        for new in new.chunks(512) {
+        for new in new.chunks(128) {
             let curvature = model.family.curvature(&model.point.eta)?;
             let old = (0..self.tableau.size()).map(Some);
             let columns = hessian::columns(model.runtime, model.set, &curvature, old, new)?;

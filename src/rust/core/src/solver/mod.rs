@@ -205,6 +205,10 @@ impl<'a> Solver<'a> {
         loop {
             self.runtime.check()?;
             self.round_if_it_pays(level)?;
+            if self.set.is_rounded {
+                // Only exact steps can show a stall.
+                (best, idle) = (f64::INFINITY, 0);
+            }
             let violation = self.violation(level);
             if violation <= accuracy {
                 return Ok(Outcome::Converged);
@@ -215,7 +219,7 @@ impl<'a> Solver<'a> {
                 continue;
             } else if violation < 0.9 * best {
                 (best, idle) = (violation, 0);
-            } else if idle >= PATIENCE && !self.set.is_rounded {
+            } else if idle >= PATIENCE {
                 return Ok(Outcome::Stalled);
             }
             let model = Model {
@@ -282,21 +286,24 @@ impl<'a> Solver<'a> {
     fn recover(&mut self) -> Result<()> {
         if self.set.is_rounded {
             self.rounding.give_up(&mut self.set);
-            self.planner.drop_face();
+            self.planner.forget_curvatures();
         } else {
             self.planner.note_failure();
         }
         self.make_exact()
     }
 
-    /// Methods that finish in one step gain nothing from rounding, and would lose that.
+    /// Methods that finish in one step gain nothing from rounding, and would lose that. A lasso
+    /// on several classes has a singular Hessian, which magnifies the errors.
     fn round_if_it_pays(&mut self, level: Level) -> Result<()> {
         let is_lasso = level.l2 == 0.0 && self.set.is_separable();
-        let is_direct = self.objective.family.least_squares_targets().is_some()
-            && (is_lasso || self.planner.is_exact());
+        let needs_exact = match self.objective.family.least_squares_targets() {
+            Some(_) => is_lasso || self.planner.is_exact(),
+            None => is_lasso && self.set.responses > 1,
+        };
         let wants = self.set.is_rounded
             || (level != Level::default() && self.rounding.would_pay(&self.set, self.passes));
-        match is_direct {
+        match needs_exact {
             true if self.set.is_rounded => self.recover(),
             false if wants => self.rounding.catch_up(&mut self.set),
             _ => Ok(()),

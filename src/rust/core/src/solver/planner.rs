@@ -137,7 +137,13 @@ impl Planner {
         self.drop_face();
     }
 
-    pub fn drop_face(&mut self) {
+    /// For when the predictors have changed.
+    pub fn forget_curvatures(&mut self) {
+        self.descent = Descent::default();
+        self.drop_face();
+    }
+
+    fn drop_face(&mut self) {
         if let Method::Face(face) = &mut self.method {
             *face = Face::default();
         }

@@ -53,15 +53,17 @@ impl<'r> LazyResidual<'r> {
     #[inline(always)]
     pub fn product(&self, variable: usize) -> f64 {
         let (position, k, rows) = self.locate(variable);
+        let mean = self.means.get(variable).map_or(0.0, |mean| *mean);
         let stored =
             self.model.set.predictors[position].dot(&self.stored[rows], self.sums[k].stored);
-        self.model.point.gradient[variable] + stored + self.sums[k].shift * self.means[variable]
+        self.model.point.gradient[variable] + stored + self.sums[k].shift * mean
     }
 
     /// Subtracts `step·w∘z`.
     #[inline(always)]
     pub fn subtract(&mut self, variable: usize, step: f64) {
         let (position, k, rows) = self.locate(variable);
+        let mean = self.means.get(variable).map_or(0.0, |mean| *mean);
         let predictor = &self.model.set.predictors[position];
         let sums = &mut self.sums[k];
         let shift = predictor.add_weighted_to(
@@ -71,7 +73,7 @@ impl<'r> LazyResidual<'r> {
             sums.is_even,
         );
         sums.shift += shift;
-        sums.stored -= step * self.means[variable] + shift * sums.weights;
+        sums.stored -= step * mean + shift * sums.weights;
     }
 
     pub fn settle(self) {

@@ -1,9 +1,9 @@
 //! Decides when steps are computed with 16-bit copies of the predictors.
 //!
 //! Passes over a working set that has outgrown the cache are bound by memory, so a quarter of
-//! the bytes is several times as fast. The copies only ever multiply *changes*, in β and in the
-//! residual, and each solution is then evaluated afresh with the exact predictors. That is
-//! iterative refinement. It is given up for good if it does not converge quickly.
+//! the bytes is several times as fast. The copies give curvatures, and the *changes* in η and the
+//! gradient; each solution is then evaluated afresh with the exact predictors. That is iterative
+//! refinement. It is given up for good if it does not converge quickly.
 
 use super::WorkingSet;
 use crate::design::{self, Codes, Predictor};
