@@ -13,6 +13,7 @@ as_glmnet <- function(fit) {
     fit[c("strongnet.fit", "format_version")] <- NULL
     return(structure(fit, class = c(if (!is.null(fit$relaxed)) "cv.relaxed", "cv.glmnet")))
   }
+  fit <- whole
   kind <- switch(
     fit$settings$family,
     gaussian = "elnet",

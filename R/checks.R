@@ -98,7 +98,7 @@ check_count <- function(count, name, wanted, of) {
 
 check_fit <- function(fit, name = "fit") {
   if (inherits(fit, "cv.strongnet")) {
-    fit <- fit$strongnet.fit
+    fit <- check_format(fit, name)$strongnet.fit
   }
   if (!inherits(fit, "strongnet")) {
     abort("`", name, "` must be a fit from `strongnet()` or `cv.strongnet()`.")

@@ -1,7 +1,8 @@
 #' Choose lambda by cross-validation
 #'
 #' Fits the path to all the rows and to each fold's training rows, and scores each fold's
-#' held-out predictions. Folds run on threads and share one `x`.
+#' held-out predictions. Folds share one `x`. They run on threads, but in turn for a family object
+#' or an `x` on disk.
 #'
 #' Each fold has its own default lambdas, and its predictions are interpolated to those of the
 #' whole fit. Functions given as `exclude` or `penalty.factor` see only the training rows.
@@ -30,7 +31,7 @@
 #'
 #'   With `relax = TRUE`, `relaxed` holds a curve for each `gamma` in `statlist`, and the best
 #'   pairs. With several `alpha`, the result is that of the best, `alpha.min`, and the data frame
-#'   `by_alpha` holds every curve.
+#'   `by_alpha` holds each alpha's curve (at `gamma = 1`, if relaxed).
 #' @seealso [predict.cv.strongnet()]
 #' @examples
 #' set.seed(1)

@@ -56,7 +56,7 @@ loss_spec <- function(response, weights, settings) {
   c(spec, loss = loss)
 }
 
-# One fit of `model`. A fold passes its own `weights` and `factors`.
+# One fit of `model`. A fold passes its own `weights`, and a relaxed fit drops the `factors`.
 fit_spec <- function(model, weights = model$response$weights, factors = model$settings$factors) {
   settings <- model$settings
   spec <- loss_spec(model$response, weights, settings)
@@ -155,7 +155,7 @@ solve_paths <- function(x, specs, resources, report = NULL) {
 # An array of rows by responses by lambdas.
 linear_predictor <- function(x, path, offset = NULL, threads = thread_count()) {
   eta <- if (is_source(x)) {
-    source_predictor(x, path)
+    source_predictor(x, path, threads)
   } else {
     engine_value(engine_predict(engine_matrix(x), engine_path(path), threads))
   }

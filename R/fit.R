@@ -76,7 +76,8 @@ warn_if_separated <- function(path, model, culprits = "The unpenalized predictor
     return(invisible())
   }
   centred_fit <- function(path) {
-    eta <- matrix(linear_predictor(model$x, interpolate_path(path, 0)), nrow(model$x))
+    eta <- linear_predictor(model$x, interpolate_path(path, 0), threads = model$resources$threads)
+    eta <- matrix(eta, nrow(model$x))
     eta <- eta[model$response$weights > 0, , drop = FALSE]
     if (ncol(eta) > 1) eta - rowMeans(eta) else eta - mean(eta)
   }
@@ -145,7 +146,7 @@ new_fit <- function(path, model, call) {
   fit$nobs <- nrow(model$x)
   fit$file_passes <- path$file_passes
   if (is_source(model$x)) {
-    settings$variants <- describe_variants(model$x, ever_active(path$beta))
+    settings$variants <- describe_variants(model, path)
   }
   fit$na.action <- model$na_action
   if (length(model$rows) && !identical(model$rows, seq_len(model$total_rows))) {

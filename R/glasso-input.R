@@ -9,7 +9,15 @@ read_covariance <- function(x, covariance, standardize) {
   name <- if (is.null(x)) "S" else "x"
   count <- NCOL(x %||% covariance)
   if (count < 1 || count > most_graph_variables) {
-    abort("`", name, "` has ", count, " columns, but must have from 1 to 10000.")
+    abort(
+      "`",
+      name,
+      "` has ",
+      count,
+      " columns, but must have from 1 to ",
+      most_graph_variables,
+      "."
+    )
   }
   names <- colnames(x %||% covariance)
   covariance <- if (is.null(x)) read_symmetric(covariance, "S") else sample_covariance(x)
@@ -65,7 +73,8 @@ read_edge_weights <- function(weights, size) {
 
 # The S that gave `fit`, and the weight of each entry's penalty.
 restore_graph <- function(fit, x, covariance) {
-  settings <- check_format(fit, "fit")$settings
+  fit <- check_format(fit, "fit")
+  settings <- fit$settings
   covariance <- read_covariance(x, covariance, settings$standardize)
   size <- nrow(fit$precision[[1]])
   check_count(nrow(covariance), if (is.null(x)) "S[i, ]" else "x[i, ]", size, "variables")

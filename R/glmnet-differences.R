@@ -52,7 +52,7 @@
 #'   than in glmnet. They are always returned.
 #' * The Cox deviance is divided by each fold's total weight. glmnet 4.1-6 divides by its events,
 #'   which fails for a fold with none; glmnet corrected that measure in 4.1-9.
-#' * Folds run on threads, whatever `parallel` is. No foreach back end is used.
+#' * `parallel` has no effect, and no foreach back end is used. See `threads` and `distribute`.
 #'
 #' # Input
 #'

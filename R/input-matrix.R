@@ -103,6 +103,9 @@ read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE)
   if (is_on_disk(newx)) {
     return(list(x = check_same_source(fit, file_matrix(newx), name)))
   }
+  if (is_labels(newx) && length(layout$variables) == 1) {
+    newx <- stats::setNames(list2DF(list(newx)), layout$variables[[1]]$name)
+  }
   if (is.matrix(newx) && length(layout$data_names) && all(layout$data_names %in% colnames(newx))) {
     newx <- as.data.frame(newx)
   }

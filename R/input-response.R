@@ -186,3 +186,9 @@ response_count <- function(response, family) {
 take_rows <- function(value, rows) {
   if (length(dim(value)) < 2) value[rows] else value[rows, , drop = FALSE]
 }
+
+response_rows <- function(response, rows) {
+  per_row <- intersect(c("y", "weights", "strata"), names(response))
+  response[per_row] <- lapply(response[per_row], take_rows, rows)
+  response
+}

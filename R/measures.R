@@ -92,9 +92,3 @@ area_under_curve <- function(score, y, weights) {
   heights <- (totals$positives + c(0, utils::head(totals$positives, -1))) / 2
   sum(diff(c(0, totals$negatives)) * heights) / (max(totals$positives) * max(totals$negatives))
 }
-
-response_rows <- function(response, rows) {
-  per_row <- intersect(c("y", "weights", "strata"), names(response))
-  response[per_row] <- lapply(response[per_row], take_rows, rows)
-  response
-}

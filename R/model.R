@@ -26,8 +26,7 @@ read_model <- function(frame, caller, data_frame = frame) {
   }
   settings <- read_settings(frame, data$layout)
   response <- read_response(data$y, data$weights, nrow(x), settings)
-  # The defaults in the signature refer to these two.
-  frame$nobs <- nrow(x)
+  # Defaults in the signature refer to this. That of `lambda.min.ratio` is applied in `grid_spec()`.
   frame$nvars <- ncol(x)
   control <- read_control(frame)
   model <- list(
@@ -144,7 +143,7 @@ read_settings <- function(frame, layout) {
 
 read_lambda <- function(lambda, name = "lambda", finite = TRUE) {
   if (length(lambda) == 0 || length(lambda) > most_lambdas) {
-    abort("`", name, "` must have from 1 to 100000 values, not ", length(lambda), ".")
+    abort("`", name, "` must have from 1 to ", most_lambdas, " values, not ", length(lambda), ".")
   }
   as.vector(check_numbers(lambda, name, lower = 0, finite = finite))
 }
@@ -239,4 +238,10 @@ total_offset <- function(fit, data, offset, name) {
     offset <- matrix(offset, nrow(data$x), responses)
   }
   read_offset(offset, nrow(data$x), responses, name) + (data$offset %||% 0)
+}
+
+# For methods that are given the original data through `...`.
+model_from_dots <- function(fit, dots) {
+  check_dots(dots, NULL, names(formals(strongnet)))
+  restore_model(fit, dots[["data"]] %||% dots[["x"]], dots[["y"]], dots$weights, dots$offset)
 }

@@ -49,9 +49,6 @@ predict.strongnet <- function(
   if (missing(newx) || is.null(newx)) {
     abort("`newx` is missing.")
   }
-  if (is_labels(newx) && length(object$settings$layout$variables) == 1) {
-    newx <- stats::setNames(list2DF(list(newx)), object$settings$layout$variables[[1]]$name)
-  }
   if (is_on_disk(newx)) {
     needed <- ever_active(path$beta)
     object$settings$variants <- path$variants %||% object$settings$variants
@@ -138,7 +135,7 @@ solve_at <- function(fit, s, gamma, dots) {
   if (gamma < 1) {
     path <- blend_paths(path, relax_path(path, model), gamma)
   }
-  variants <- if (is_source(model$x)) describe_variants(model$x, ever_active(path$beta))
+  variants <- if (is_source(model$x)) describe_variants(model, path)
   c(interpolate_path(path, s), list(variants = variants))
 }
 

@@ -43,12 +43,6 @@ relaxed_fit <- function(path, model, call) {
   new_fit(relaxed, model, call)
 }
 
-# For methods that are given the original data through `...`.
-model_from_dots <- function(fit, dots) {
-  check_dots(dots, NULL, names(formals(strongnet)))
-  restore_model(fit, dots[["data"]] %||% dots[["x"]], dots[["y"]], dots$weights, dots$offset)
-}
-
 # One unpenalized fit for each distinct active set, on the ever-active columns alone.
 relax_path <- function(path, model, weights = model$response$weights) {
   maxp <- check_number(model$maxp %||% max(sum(weights > 0) - 3, 0), "maxp", 0)
@@ -61,7 +55,7 @@ relax_path <- function(path, model, weights = model$response$weights) {
   count <- ncol(model$x)
   model$x <- model$x[, columns, drop = FALSE]
   if (is_source(model$x)) {
-    model$x <- as.matrix(model$x)
+    model$x <- read_source(model$x, threads = model$resources$threads)
   }
   model$grid <- list(lambda = 0)
   model$settings[c("group", "lower", "upper", "alpha", "joins_responses")] <- list(

@@ -141,8 +141,3 @@ copied_source <- function(x) {
 }
 
 remove_copy <- function(owner) unlink(owner$path)
-
-# Runs of columns of about 64 MB.
-column_blocks <- function(columns, rows) {
-  unname(split(columns, (seq_along(columns) - 1) %/% max(8e6 %/% max(rows, 1), 1)))
-}

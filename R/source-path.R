@@ -221,7 +221,7 @@ run_batch <- function(state, x, spec, remaining, hold, resources) {
 source_violations <- function(x, spec, path, resources) {
   groups <- unique(groups_of(spec, union(1L, ever_active(path$beta))))
   columns <- columns_of(spec, groups)
-  held <- read_source(x[, columns])
+  held <- read_source(x[, columns], threads = resources$threads)
   own <- path_on_columns(path, columns)
   inside <- naming_columns(columns, {
     path_violations(held, spec_on_columns(spec, columns), own, resources$threads)

@@ -34,9 +34,7 @@ plink_matrix <- function(files) {
 
 plink_source <- function(prefix) {
   bed <- paste0(prefix, ".bed")
-  if (!utils::file_test("-f", bed)) {
-    abort("The file ", quoted(bed), " does not exist.")
-  }
+  check_file(bed)
   magic <- as.integer(readBin(bed, "raw", 3))
   if (identical(magic, c(0x6cL, 0x1bL, 0L))) {
     abort(quoted(bed), " is in sample-major order. Convert it with `plink --make-bed`.")
@@ -88,23 +86,6 @@ plink_source <- function(prefix) {
   )
 }
 
-# The lines of a text file, less any byte-order mark. Bytes that are not UTF-8 are read as Latin-1.
-read_text <- function(path) {
-  if (!utils::file_test("-f", path)) {
-    abort("The file ", quoted(path), " does not exist.")
-  }
-  if (any(readBin(path, "raw", 1000) == 0)) {
-    abort(quoted(path), " is not plain text; it may be UTF-16. Save it as UTF-8.")
-  }
-  lines <- readLines(path, warn = FALSE, encoding = "UTF-8")
-  is_legacy <- !validUTF8(lines)
-  lines[is_legacy] <- iconv(lines[is_legacy], "latin1", "UTF-8")
-  if (length(lines)) {
-    lines[1] <- sub("^\ufeff", "", lines[1])
-  }
-  lines
-}
-
 # Reads the fields that have `names`, or `shorter` ones if the first line has that many. Blank lines
 # and further fields are ignored.
 read_fields <- function(path, names, shorter = NULL) {
@@ -148,15 +129,17 @@ variant_table <- function(x) {
   do.call(rbind, tables)
 }
 
-# What a fit keeps of the variants among `columns`, to find them in other files.
-describe_variants <- function(x, columns) {
+# What a fit keeps of the variants that are ever active, to find them in other files.
+describe_variants <- function(model, path) {
+  x <- model$x
+  columns <- ever_active(path$beta)
   variants <- variant_table(x[, columns])
   if (!is.null(variants)) {
     variants$column <- columns[variants$column]
     variants$is_repeated <- variants$id %in% x$names[duplicated(x$names)]
     everyone <- new_source(x$parts, x$all_rows)
     means <- lapply(column_blocks(variants$column, x$all_rows), function(block) {
-      colMeans(read_source(everyone[, block]))
+      colMeans(read_source(everyone[, block], threads = model$resources$threads))
     })
     variants$mean <- unlist(means)
   }

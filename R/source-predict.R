@@ -1,11 +1,11 @@
 # Predicting from a matrix on disk, which reads only the columns that have a coefficient.
 
-source_predictor <- function(x, path) {
+source_predictor <- function(x, path, threads) {
   eta <- rep(as.double(path$a0), each = nrow(x))
   path$a0[] <- 0
   for (columns in column_blocks(ever_active(path$beta), nrow(x))) {
-    block <- read_source(x[, columns])
-    eta <- eta + as.vector(linear_predictor(block, path_on_columns(path, columns)))
+    block <- read_source(x[, columns], threads = threads)
+    eta <- eta + as.vector(linear_predictor(block, path_on_columns(path, columns), NULL, threads))
   }
   eta
 }

@@ -25,6 +25,8 @@
 #'   of their descriptor files or of PLINK `.bed` files, results of [plink_matrix()] or
 #'   `file_matrix()`, and matrices or data frames in memory. A `big.matrix` that has no file of its
 #'   own to read (it is not shared, or has separated columns) is first copied to a temporary one.
+#'   Each data frame is encoded by itself; to give new data the fitted levels, encode both with
+#'   [strong_makeX()].
 #' @return An object of class `"file_matrix"`.
 #' @seealso `vignette("large-data")`
 #' @examplesIf requireNamespace("bigmemory")
@@ -214,24 +216,7 @@ read_source <- function(x, imputes = TRUE, threads = thread_count()) {
   engine_value(engine_read(engine_source(x), imputes, threads))
 }
 
-check_file_size <- function(path, expected, why) {
-  if (!utils::file_test("-f", path)) {
-    abort("The file ", quoted(path), " does not exist.")
-  }
-  if (file.size(path) != expected) {
-    bytes <- format(c(file.size(path), expected), scientific = FALSE, trim = TRUE)
-    abort(
-      "The file ",
-      quoted(path),
-      " has ",
-      bytes[1],
-      " bytes, but ",
-      why,
-      " need ",
-      bytes[2],
-      ". ",
-      if (file.size(path) < expected) "It is truncated, or" else "So",
-      " the counts disagree."
-    )
-  }
+# Runs of columns of about 64 MB.
+column_blocks <- function(columns, rows) {
+  unname(split(columns, (seq_along(columns) - 1) %/% max(8e6 %/% max(rows, 1), 1)))
 }

@@ -44,7 +44,8 @@
 #'   and `"multinomial"`, a vector of labels or a matrix of counts or proportions with a column
 #'   per class; `"binomial"` models the second class. A numeric matrix for `"mgaussian"`. For
 #'   `"cox"`, a `Surv` object, perhaps from [strong_stratifySurv()], or a matrix with columns
-#'   `time` and `status`.
+#'   `time` and `status`. For a family object, as in [stats::glm()], so `binomial()` models the
+#'   first of two columns.
 #' @param family A string, or a [stats::family] object.
 #' @param weights A non-negative numeric vector. A weight of 0 drops its row.
 #' @param offset A numeric vector added to the linear predictor, or a matrix with a column per
@@ -53,7 +54,8 @@
 #' @param nlambda A whole number of lambdas, up to 100,000.
 #' @param lambda.min.ratio A number: the last lambda over the first, which is the least lambda
 #'   at which every penalized coefficient is 0.
-#' @param lambda A non-negative numeric vector to use instead. It is sorted and fitted whole.
+#' @param lambda A non-negative numeric vector to use instead. It is sorted, and fitted whole
+#'   unless `pmax` ends it.
 #' @param standardize A flag: whether to penalize the coefficients of columns scaled to unit
 #'   variance. They are returned on the original scale either way.
 #' @param intercept A flag: whether to fit an intercept. A Cox model has none.
@@ -71,7 +73,8 @@
 #' @param lower.limits,upper.limits Numeric limits on the coefficients, one for all or one per
 #'   column. They must allow 0.
 #' @param maxit A number: the most passes over the working set, for the whole path.
-#' @param type.gaussian,type.logistic Strings, accepted. They do not select an algorithm.
+#' @param type.gaussian,type.logistic Strings, accepted. They do not select an algorithm. As in
+#'   glmnet, `type.gaussian` changes the default lambdas of a ridge with unpenalized columns.
 #' @param standardize.response A flag: whether `"mgaussian"` scales each response to unit
 #'   variance.
 #' @param type.multinomial A string. `"grouped"` makes a column enter for all classes at once.

@@ -89,7 +89,7 @@ is_diagonally_dominant <- function(x) {
     return(FALSE)
   }
   if (NCOL(x) < 1 || NCOL(x) > most_graph_variables) {
-    abort("`x` must have from 1 to 10000 columns.")
+    abort("`x` must have from 1 to ", most_graph_variables, " columns.")
   }
   decomposition <- qr(check_numbers(x, "x"))
   if (decomposition$rank < NCOL(x)) {

@@ -16,11 +16,9 @@
 update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
   # The default method would look for an argument called `formula`; here that is `x`.
   call <- object$call
+  is_formula <- !is.null(check_fit(object, "object")$settings$layout$expressions)
   if (!missing(formula)) {
-    if (
-      is.null(object$settings$layout$expressions) &&
-        is.null(object$strongnet.fit$settings$layout$expressions)
-    ) {
+    if (!is_formula) {
       abort("`formula` can only update a fit that was made from a formula.")
     }
     old <- eval(call$x, parent.frame())
@@ -33,6 +31,10 @@ update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
   }
   changes <- match.call(expand.dots = FALSE)$...
   check_dots(changes, NULL, setdiff(names(changes), ""))
+  # A formula's data may have been given by position, as `y`.
+  if (is_formula && "data" %in% names(changes)) {
+    call$y <- NULL
+  }
   for (name in names(changes)) {
     if (name %in% names(call) || !is.null(changes[[name]])) call[[name]] <- changes[[name]]
   }

@@ -127,10 +127,33 @@ test_that("labels never collide or leave the plot", {
 test_that("update() changes a formula, and short or graphical arguments reach their own place", {
   fit <- strongnet(mpg ~ wt + hp, data = mtcars)
   expect_equal(rownames(update(fit, . ~ . + qsec - hp)$beta), c("wt", "qsec"))
+  expect_equal(nobs(update(strongnet(mpg ~ wt + hp, mtcars), data = mtcars[1:20, ])), 20)
   expect_refused(update(strongnet(mtcars[-1], mtcars$mpg), . ~ 1), "made from a formula")
   cv <- cv.strongnet(mpg ~ ., data = mtcars, nfolds = 4, alph = 0)
   expect_equal(unique(cv$nzero), 10)
   expect_equal(update(cv, ~ . - wt)$strongnet.fit$dim[1], 9)
   withr::local_pdf(NULL)
   expect_silent(plot(fit, type = "b"))
+})
+
+test_that("a factor given as x is taken again by each method that needs the data", {
+  x <- iris$Species
+  y <- iris$Sepal.Length
+  fit <- strongnet(x, y)
+  expect_lte(max(check_kkt(fit, x, y)), 1e-4)
+  exact <- predict(fit, x, s = 0, exact = TRUE, x = x, y = y)
+  expect_close(exact, ave(y, x), 1e-6)
+  expect_equal(relax.strongnet(fit, x, y = y)$relaxed$dim, fit$dim)
+  expect_s3_class(screening_rules(fit, x, y), "screening_rules")
+})
+
+test_that("every engine call of a fit gets the threads that were asked for", {
+  folder <- withr::local_tempdir()
+  counts <- simulate_genotypes(60, 30)
+  x <- plink_matrix(paste0(write_plink(counts, prefix = file.path(folder, "g")), ".bed"))
+  y <- rbinom(60, 1, 0.5)
+  # Any call that falls back on the option fails.
+  withr::local_options(strongnet.threads = "unusable")
+  cv <- suppressWarnings(cv.strongnet(x, y, family = "binomial", relax = TRUE, threads = 1))
+  expect_gt(max(cv$nzero), 0)
 })

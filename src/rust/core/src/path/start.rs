@@ -31,7 +31,7 @@ impl<'a> Driver<'a> {
             runtime,
             task,
             solver: Solver::new(runtime, *family, task.offset, set, rounding, intercepts)?,
-            screener: Screener::new(x, task.sketch, penalty, family.responses())?,
+            screener: Screener::new(runtime, x, task.sketch, penalty, family.responses())?,
             candidates: Vec::new(),
             lambda: 0.0,
             earlier: None,

@@ -11,6 +11,7 @@
 //! 3. A new product with the sketch, corrected by the last exact product.
 //! 4. The exact product.
 
+mod common;
 mod recall;
 mod scorer;
 #[cfg(test)]
@@ -45,6 +46,8 @@ pub struct Screener<'a> {
     /// `score/‖r‖ ≤ base + reach·travelled`. A retired group has a `base` of −∞.
     base: Vec<f64>,
     reach: Vec<f64>,
+    /// A direction that the columns share, and each one's reach before that was taken out.
+    common: Option<(Vec<f64>, Vec<f64>)>,
     travelled: f64,
     direction: Vec<f64>,
     /// One for each response, if there is a sketch.
@@ -63,6 +66,7 @@ pub struct Effort {
 
 impl<'a> Screener<'a> {
     pub fn new(
+        runtime: &Runtime,
         x: &'a Standardized<'a>,
         sketch: Option<&'a Sketch>,
         penalty: &'a Penalty<'a>,
@@ -79,6 +83,7 @@ impl<'a> Screener<'a> {
             },
             base: try_filled(f64::NEG_INFINITY, count)?,
             reach: try_filled(0.0, count)?,
+            common: None,
             travelled: 0.0,
             direction: Vec::new(),
             recalls: (0..responses)
@@ -93,6 +98,14 @@ impl<'a> Screener<'a> {
                 screener.base[group as usize] = f64::INFINITY;
                 screener.reach[group as usize] =
                     screener.scorer.reach(columns) / factor.max(1e-100);
+            }
+        }
+        if let (Some(sketch), None, 1) = (sketch, penalty.groups, responses) {
+            if let Some(f) = common::direction(runtime, x, sketch) {
+                let mut sizes = try_filled(0.0, count)?;
+                sizes.copy_from_slice(&screener.reach);
+                common::shorten(runtime, x, sketch, &f, &mut screener.reach)?;
+                screener.common = Some((f, sizes));
             }
         }
         Ok(screener)
@@ -152,8 +165,9 @@ impl<'a> Screener<'a> {
             return Vec::new();
         }
         let norm = self.travel_to(residual);
-        let Self { scorer, base, reach, travelled, recalls, direction, .. } = self;
-        let mut ledger = Ledger { first: 0, base, reach, travelled: *travelled };
+        let Self { scorer, base, reach, common, travelled, recalls, direction, .. } = self;
+        let sizes = common.as_ref().map_or(&*reach, |common| &common.1);
+        let mut ledger = Ledger { first: 0, base, reach, sizes, travelled: *travelled };
         let mut doubtful = groups.to_vec();
         doubtful.retain(|&group| ledger.bound(group) * norm >= threshold);
         if doubtful.len() >= LEAST_SKETCHED && scorer.sketch.is_some() {
@@ -163,13 +177,9 @@ impl<'a> Screener<'a> {
             scorer.sieve_by(Recall::read, &probe, threshold, &mut doubtful, &mut ledger);
         }
         let scores = self.scores(runtime, &doubtful, residual);
-        let mut ledger = Ledger {
-            first: 0,
-            base: &mut self.base,
-            reach: &self.reach,
-            travelled: self.travelled,
-        };
-        scores.iter().for_each(|c| ledger.note(c.group, c.score / norm));
+        for &Candidate { group, score } in &scores {
+            self.base[group as usize] = score / norm - self.reach[group as usize] * self.travelled;
+        }
         scores
     }
 
@@ -225,6 +235,7 @@ impl<'a> Screener<'a> {
         let work = 2 * self.base.len()
             + (self.share_examined * (pass * probe.parts.len()) as f64) as usize;
         let width = self.base.len().div_ceil((pass >> 18).max(8)).max(64);
+        let sizes = self.common.as_ref().map_or(&self.reach, |common| &common.1);
         let pieces = self.base.chunks_mut(width).zip(self.reach.chunks(width)).enumerate();
         let found = runtime.map(work, pieces, |(piece, (base, reach))| {
             let first = (piece * width) as u32;
@@ -232,7 +243,8 @@ impl<'a> Screener<'a> {
             let threshold = (examine / probe.norm).max(0.0);
             dense::select_reaching(base, reach, travelled + SLACK, threshold, first, &mut groups);
             let examined = groups.len();
-            let mut ledger = Ledger { first, base, reach, travelled };
+            let mut ledger =
+                Ledger { first, base, reach, sizes: &sizes[piece * width..], travelled };
             let mut bounded = scorer.sketch.map_or(0, |_| examined);
             if purpose == Purpose::Foresee {
                 scorer.sieve_by(Recall::foresee, &probe, examine, &mut groups, &mut ledger);
@@ -261,6 +273,9 @@ impl<'a> Screener<'a> {
         if !self.direction.is_empty() {
             dense::axpy(&mut self.direction, -1.0, &direction);
             self.travelled += self.scorer.norm(&self.direction);
+            if let Some((f, _)) = &self.common {
+                self.travelled += common::WEIGHT * dense::dot(f, &self.direction).abs();
+            }
         }
         self.direction = direction;
         largest * size

@@ -30,6 +30,8 @@ pub struct Ledger<'l> {
     pub first: u32,
     pub base: &'l mut [f64],
     pub reach: &'l [f64],
+    /// The largest score that each group can have, per unit of the residual's norm.
+    pub sizes: &'l [f64],
     pub travelled: f64,
 }
 
@@ -122,7 +124,7 @@ impl Scorer<'_> {
         let (mut first, mut kept) = (0, 0);
         for at in 0..groups.len() {
             let group = groups[at];
-            // Each bound is a fraction of its column's reach.
+            // Each bound is a fraction of its column's size.
             let score = if self.penalty.groups.is_some() {
                 let columns = self.penalty.columns(&group);
                 let bound = |(c, &j): (usize, &u32)| {
@@ -136,10 +138,10 @@ impl Scorer<'_> {
                 first += columns.len();
                 norm / self.penalty.factor(group)
             } else if responses == 1 {
-                bounds[at] * ledger.reach(group)
+                bounds[at] * ledger.sizes[(group - ledger.first) as usize]
             } else {
                 self.penalty.dual_norm((0..responses).map(|k| bounds[k * count + at]))
-                    * ledger.reach(group)
+                    * ledger.sizes[(group - ledger.first) as usize]
             };
             ledger.note(group, score);
             groups[kept] = group;

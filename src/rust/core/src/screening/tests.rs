@@ -19,8 +19,11 @@ enum Storage {
 }
 
 /// Columns that are hard on an 8-bit copy: outliers, few values, huge means, odd scales.
+/// They often share a direction.
 fn awkward_values(random: &mut Random, rows: usize, is_sparse: bool) -> Vec<f64> {
     let mut values = random.vector(rows * COLUMNS);
+    let shared = (random.vector(rows), 4.0 * (random.uniform() - 0.3).max(0.0));
+    values.iter_mut().zip(shared.0.iter().cycle()).for_each(|(x, f)| *x += shared.1 * f);
     for (j, column) in values.chunks_mut(rows).enumerate() {
         for x in column {
             *x = [*x, x.powi(7), x.round(), *x + 1e6, *x * 1e-60, *x * 1e60][j % 6];
@@ -76,7 +79,7 @@ proptest! {
             joins_responses,
             limits: None,
         };
-        let mut screener = Screener::new(&x, sketch.as_ref(), &penalty, responses).unwrap();
+        let mut screener = Screener::new(&runtime, &x, sketch.as_ref(), &penalty, responses).unwrap();
         let watched: Vec<u32> = screener.remaining().collect();
         let mut residual = random.vector(rows * responses);
         for _ in 0..40 {
