@@ -100,11 +100,9 @@ fitted_names <- function(fit) {
 # Returns `x` with the fit's columns, and for a formula whatever else the data hold.
 read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE) {
   layout <- fit$settings$layout
+  newx <- framed_labels(newx, layout)
   if (is_on_disk(newx)) {
     return(list(x = check_same_source(fit, file_matrix(newx), name)))
-  }
-  if (is_labels(newx) && length(layout$variables) == 1) {
-    newx <- stats::setNames(list2DF(list(newx)), layout$variables[[1]]$name)
   }
   if (is.matrix(newx) && length(layout$data_names) && all(layout$data_names %in% colnames(newx))) {
     newx <- as.data.frame(newx)
@@ -120,6 +118,14 @@ read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE)
   }
   wanted <- if (fit$settings$has_names) fitted_names(fit)
   list(x = align_matrix(newx, wanted, fit$dim[1], name))
+}
+
+# For a fit to one variable, labels are its values and not the names of files.
+framed_labels <- function(x, layout) {
+  if (!is_labels(x) || length(layout$variables) != 1) {
+    return(x)
+  }
+  stats::setNames(list2DF(list(x)), layout$variables[[1]]$name)
 }
 
 align_matrix <- function(x, wanted, count, name) {

@@ -49,6 +49,7 @@ predict.strongnet <- function(
   if (missing(newx) || is.null(newx)) {
     abort("`newx` is missing.")
   }
+  newx <- framed_labels(newx, object$settings$layout)
   if (is_on_disk(newx)) {
     needed <- ever_active(path$beta)
     object$settings$variants <- path$variants %||% object$settings$variants

@@ -34,14 +34,16 @@ never made dense.}
 and \code{"multinomial"}, a vector of labels or a matrix of counts or proportions with a column
 per class; \code{"binomial"} models the second class. A numeric matrix for \code{"mgaussian"}. For
 \code{"cox"}, a \code{Surv} object, perhaps from \code{\link[=strong_stratifySurv]{strong_stratifySurv()}}, or a matrix with columns
-\code{time} and \code{status}.}
+\code{time} and \code{status}. For a family object, as in \code{\link[stats:glm]{stats::glm()}}, so \code{binomial()} models the
+first of two columns.}
 
 \item{weights}{A non-negative numeric vector. A weight of 0 drops its row.}
 
 \item{offset}{A numeric vector added to the linear predictor, or a matrix with a column per
 class or response.}
 
-\item{lambda}{A non-negative numeric vector to use instead. It is sorted and fitted whole.}
+\item{lambda}{A non-negative numeric vector to use instead. It is sorted, and fitted whole
+unless \code{pmax} ends it.}
 
 \item{type.measure}{A string: the measure of error. The default is \code{"mse"} for gaussian
 families and otherwise \code{"deviance"}. \code{\link[=strongnet.measures]{strongnet.measures()}} lists those of each family.}
@@ -84,11 +86,12 @@ their \code{index}, and \code{fit.preval} if \code{keep = TRUE}. The fit to all 
 
 With \code{relax = TRUE}, \code{relaxed} holds a curve for each \code{gamma} in \code{statlist}, and the best
 pairs. With several \code{alpha}, the result is that of the best, \code{alpha.min}, and the data frame
-\code{by_alpha} holds every curve.
+\code{by_alpha} holds each alpha's curve (at \code{gamma = 1}, if relaxed).
 }
 \description{
 Fits the path to all the rows and to each fold's training rows, and scores each fold's
-held-out predictions. Folds run on threads and share one \code{x}.
+held-out predictions. Folds share one \code{x}. They run on threads, but in turn for a family object
+or an \code{x} on disk.
 }
 \details{
 Each fold has its own default lambdas, and its predictions are interpolated to those of the

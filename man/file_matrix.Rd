@@ -10,7 +10,9 @@ file_matrix(...)
 \item{...}{Parts with the same rows in the same order: bigmemory matrices of any type, the names
 of their descriptor files or of PLINK \code{.bed} files, results of \code{\link[=plink_matrix]{plink_matrix()}} or
 \code{file_matrix()}, and matrices or data frames in memory. A \code{big.matrix} that has no file of its
-own to read (it is not shared, or has separated columns) is first copied to a temporary one.}
+own to read (it is not shared, or has separated columns) is first copied to a temporary one.
+Each data frame is encoded by itself; to give new data the fitted levels, encode both with
+\code{\link[=strong_makeX]{strong_makeX()}}.}
 }
 \value{
 An object of class \code{"file_matrix"}.

@@ -60,7 +60,7 @@ the fit's own \code{cox.ties}, whose default is \code{"breslow"}.
 than in glmnet. They are always returned.
 \item The Cox deviance is divided by each fold's total weight. glmnet 4.1-6 divides by its events,
 which fails for a fold with none; glmnet corrected that measure in 4.1-9.
-\item Folds run on threads, whatever \code{parallel} is. No foreach back end is used.
+\item \code{parallel} has no effect, and no foreach back end is used. See \code{threads} and \code{distribute}.
 }
 }
 

@@ -53,7 +53,8 @@ never made dense.}
 and \code{"multinomial"}, a vector of labels or a matrix of counts or proportions with a column
 per class; \code{"binomial"} models the second class. A numeric matrix for \code{"mgaussian"}. For
 \code{"cox"}, a \code{Surv} object, perhaps from \code{\link[=strong_stratifySurv]{strong_stratifySurv()}}, or a matrix with columns
-\code{time} and \code{status}.}
+\code{time} and \code{status}. For a family object, as in \code{\link[stats:glm]{stats::glm()}}, so \code{binomial()} models the
+first of two columns.}
 
 \item{family}{A string, or a \link[stats:family]{stats::family} object.}
 
@@ -69,7 +70,8 @@ class or response.}
 \item{lambda.min.ratio}{A number: the last lambda over the first, which is the least lambda
 at which every penalized coefficient is 0.}
 
-\item{lambda}{A non-negative numeric vector to use instead. It is sorted and fitted whole.}
+\item{lambda}{A non-negative numeric vector to use instead. It is sorted, and fitted whole
+unless \code{pmax} ends it.}
 
 \item{standardize}{A flag: whether to penalize the coefficients of columns scaled to unit
 variance. They are returned on the original scale either way.}
@@ -97,7 +99,8 @@ column. They must allow 0.}
 
 \item{maxit}{A number: the most passes over the working set, for the whole path.}
 
-\item{type.gaussian, type.logistic}{Strings, accepted. They do not select an algorithm.}
+\item{type.gaussian, type.logistic}{Strings, accepted. They do not select an algorithm. As in
+glmnet, \code{type.gaussian} changes the default lambdas of a ridge with unpenalized columns.}
 
 \item{standardize.response}{A flag: whether \code{"mgaussian"} scales each response to unit
 variance.}
