@@ -55,8 +55,7 @@ pub fn fit(
     shared: Option<&Sketch>,
 ) -> Result<(Path, Option<Sketch>)> {
     let Problem { design, weights, scaling, .. } = *problem;
-    let compresses =
-        family.least_squares_targets().is_some() && least_squares::should_compress(design, options);
+    let compresses = family.is_quadratic() && least_squares::should_compress(design, options);
     // The sketch pays when most columns stay out of the working set.
     let wants_sketch = shared.is_none()
         && !compresses

@@ -45,6 +45,10 @@ pub trait Family {
     fn least_squares_targets(&self) -> Option<&[f64]> {
         None
     }
+
+    fn is_quadratic(&self) -> bool {
+        self.least_squares_targets().is_some()
+    }
 }
 
 /// Writes `Hv` for a Hessian that couples rows or responses.

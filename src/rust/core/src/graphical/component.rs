@@ -89,7 +89,6 @@ impl Component {
                 continue;
             }
             let (precision, fit, kkt) = self.certify(runtime)?;
-
             if kkt <= allowed {
                 let Self { covariance, coefficients, .. } = self;
                 return Ok(Ok(Solution { precision, covariance, coefficients, fit, kkt, sweeps }));

@@ -148,12 +148,11 @@ impl<'a> Driver<'a> {
         // Early solves only have to show which groups want to enter. Least squares can skip
         // them while the warm start foresees that.
         let was_foreseen = std::mem::replace(&mut self.was_foreseen, true);
-        let mut accuracy = match level.l1 == 0.0
-            || (was_foreseen && self.task.family.least_squares_targets().is_some())
-        {
-            true => allowed,
-            false => allowed.max(0.2 * self.solver.violation(level).min(0.1 * yardstick)),
-        };
+        let mut accuracy =
+            match level.l1 == 0.0 || (was_foreseen && self.task.family.is_quadratic()) {
+                true => allowed,
+                false => allowed.max(0.2 * self.solver.violation(level).min(0.1 * yardstick)),
+            };
         loop {
             // (b) Solve on the working set.
             match self.solver.solve(level, accuracy)? {

@@ -4,6 +4,7 @@
 //! `|a|·|fᵀd| + ‖rest‖·‖d‖`. A few active columns pin `fᵀu`, so the first term is small. Counting
 //! `‖d‖ + WEIGHT·|fᵀd|` as the distance, a column's reach is `max(‖rest‖, |a|/WEIGHT)` of its norm.
 
+use super::recall::STORAGE_ERROR;
 use crate::design::{self, Predictor, Sketch, Standardized};
 use crate::kernels::dense;
 use crate::runtime::Runtime;
@@ -55,7 +56,8 @@ pub fn shorten(
             let mut loadings = vec![0.0; columns.len()];
             sketch.estimate(&columns, &rounded, &mut loadings);
             for ((reach, a), j) in reach.iter_mut().zip(loadings).zip(piece * PIECE..) {
-                let error = sketch.error(j) + (1.0 + sketch.error(j)) * (rounded.error + 1e-6);
+                let error =
+                    sketch.error(j) + (1.0 + sketch.error(j)) * (rounded.error + STORAGE_ERROR);
                 let rest = (1.0 - (a.abs() - error).max(0.0).powi(2)).max(0.0).sqrt();
                 let share = rest.max((a.abs() + error) / WEIGHT).min(1.0);
                 // What a fold's other centre adds to the norm is no part of y.

@@ -137,20 +137,14 @@ impl<'a> Screener<'a> {
         groups: &[u32],
         residual: &[f64],
     ) -> Vec<Candidate> {
-        let Scorer { x, penalty, .. } = self.scorer;
+        let x = self.scorer.x;
         self.effort.exact += groups.len();
-        let columns = groups.iter().flat_map(|group| penalty.columns(group));
-        let predictors: Vec<Predictor> = columns.map(|&j| x.predictor(j as usize)).collect();
+        let columns = self.scorer.columns_of(groups);
+        let predictors: Vec<Predictor> = columns.iter().map(|&j| x.predictor(j as usize)).collect();
         let responses = residual.len() / x.design.rows();
         let mut gradients = vec![0.0; predictors.len() * responses];
         design::products(runtime, &predictors, residual, x.design.rows(), &mut gradients);
-        let mut rest = gradients.as_slice();
-        let score = |group: &u32| {
-            let gradient;
-            (gradient, rest) = rest.split_at(penalty.columns(group).len() * responses);
-            self.scorer.candidate(*group, gradient)
-        };
-        groups.iter().map(score).collect()
+        self.scorer.candidates(groups, &gradients, responses).collect()
     }
 
     /// Exact scores of those of the given groups that are watched and may reach `threshold`.

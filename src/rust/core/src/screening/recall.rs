@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicU16, AtomicU32, Ordering::Relaxed};
 /// How many past directions are kept. Anything older is unknown.
 const DEPTH: usize = 24;
 /// Covers storing products and the sketch's own scales in single precision.
-const STORAGE_ERROR: f64 = 1e-6;
+pub const STORAGE_ERROR: f64 = 1e-6;
 
 const LATEST: usize = 0;
 const EARLIER: usize = 1;

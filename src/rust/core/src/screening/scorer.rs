@@ -41,6 +41,11 @@ impl Ledger<'_> {
         self.reach[(group - self.first) as usize]
     }
 
+    #[inline(always)]
+    fn size(&self, group: u32) -> f64 {
+        self.sizes[(group - self.first) as usize]
+    }
+
     /// The bound on the group's score per unit of the residual's norm.
     pub fn bound(&self, group: u32) -> f64 {
         self.base[(group - self.first) as usize]
@@ -89,7 +94,7 @@ impl Scorer<'_> {
     }
 
     #[inline(always)]
-    pub fn candidate(&self, group: u32, gradient: &[f64]) -> Candidate {
+    fn candidate(&self, group: u32, gradient: &[f64]) -> Candidate {
         let norm = match self.heeds_limits {
             false if gradient.len() == 1 => gradient[0].abs(),
             true => self.penalty.feasible_norm(group, gradient),
@@ -98,7 +103,22 @@ impl Scorer<'_> {
         Candidate { group, score: self.penalty.factors.map_or(norm, |f| norm / f[group as usize]) }
     }
 
-    fn columns_of<'g>(&self, groups: &'g [u32]) -> Cow<'g, [u32]> {
+    /// The groups' candidates, from their `gradients` one after another.
+    pub fn candidates<'s>(
+        &'s self,
+        groups: &'s [u32],
+        mut gradients: &'s [f64],
+        responses: usize,
+    ) -> impl Iterator<Item = Candidate> + 's {
+        groups.iter().map(move |group| {
+            let gradient;
+            (gradient, gradients) =
+                gradients.split_at(self.penalty.columns(group).len() * responses);
+            self.candidate(*group, gradient)
+        })
+    }
+
+    pub fn columns_of<'g>(&self, groups: &'g [u32]) -> Cow<'g, [u32]> {
         match self.penalty.groups {
             Some(all) => groups.iter().map(|&g| all.columns(g)).collect::<Vec<_>>().concat().into(),
             None => groups.into(),
@@ -138,10 +158,10 @@ impl Scorer<'_> {
                 first += columns.len();
                 norm / self.penalty.factor(group)
             } else if responses == 1 {
-                bounds[at] * ledger.sizes[(group - ledger.first) as usize]
+                bounds[at] * ledger.size(group)
             } else {
                 self.penalty.dual_norm((0..responses).map(|k| bounds[k * count + at]))
-                    * ledger.sizes[(group - ledger.first) as usize]
+                    * ledger.size(group)
             };
             ledger.note(group, score);
             groups[kept] = group;
@@ -204,12 +224,9 @@ impl Scorer<'_> {
                 recall.correct(u, j as usize, centre, gradient[k] / probe.norm / multiplier);
             }
         }
-        let (mut found, mut rest, per_norm) = (Vec::new(), &gradients[..], 1.0 / probe.norm);
-        for group in groups {
-            let gradient;
-            (gradient, rest) = rest.split_at(self.penalty.columns(group).len() * responses);
-            let candidate = self.candidate(*group, gradient);
-            ledger.note(*group, candidate.score * per_norm);
+        let (mut found, per_norm) = (Vec::new(), 1.0 / probe.norm);
+        for candidate in self.candidates(groups, &gradients, responses) {
+            ledger.note(candidate.group, candidate.score * per_norm);
             if candidate.score >= threshold {
                 found.push(candidate);
             }

@@ -5,7 +5,7 @@ use super::conjugate::Search;
 use super::residual::LazyResidual;
 use super::spike::Spike;
 use super::working_set::Term;
-use super::{conjugate, Model};
+use super::{conjugate, Model, Proposal};
 use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::penalty::NormTerm;
@@ -38,8 +38,8 @@ pub struct Iterate {
 }
 
 impl Descent {
-    /// Returns the proposed coefficients and the passes spent, about `budget` at most.
-    pub fn step(&mut self, model: Model, budget: usize) -> Result<(Vec<f64>, usize)> {
+    /// Spends about `budget` passes at most.
+    pub fn step(&mut self, model: Model, budget: usize) -> Result<Proposal> {
         let curvature = model.family.curvature(&model.point.eta)?;
         self.measure(model, &curvature);
         self.spike.update(model, &curvature.bound, &self.squares, self.searched);
@@ -92,7 +92,7 @@ impl Descent {
                 break;
             }
         }
-        Ok((iterate.beta, passes))
+        Ok(Proposal::new(iterate.beta, passes))
     }
 
     fn measure(&mut self, model: Model, curvature: &Curvature) {

@@ -66,7 +66,7 @@ struct Model<'m> {
 
 impl Model<'_> {
     fn is_quadratic(&self) -> bool {
-        self.family.least_squares_targets().is_some()
+        self.family.is_quadratic()
     }
 }
 
@@ -180,7 +180,7 @@ impl<'a> Solver<'a> {
     }
 
     fn is_plain_ridge(&self, level: Level) -> bool {
-        level.l1 == 0.0 && level.l2 > 0.0 && self.objective.family.least_squares_targets().is_some()
+        level.l1 == 0.0 && level.l2 > 0.0 && self.objective.family.is_quadratic()
     }
 
     /// Moves `length` along `direction`, if that lowers the objective.
@@ -297,9 +297,9 @@ impl<'a> Solver<'a> {
     /// on several classes has a singular Hessian, which magnifies the errors.
     fn round_if_it_pays(&mut self, level: Level) -> Result<()> {
         let is_lasso = level.l2 == 0.0 && self.set.is_separable();
-        let needs_exact = match self.objective.family.least_squares_targets() {
-            Some(_) => is_lasso || self.planner.is_exact(),
-            None => is_lasso && self.set.responses > 1,
+        let needs_exact = match self.objective.family.is_quadratic() {
+            true => is_lasso || self.planner.is_exact(),
+            false => is_lasso && self.set.responses > 1,
         };
         let wants = self.set.is_rounded
             || (level != Level::default() && self.rounding.would_pay(&self.set, self.passes));

@@ -112,11 +112,11 @@ impl Objective<'_> {
         (earlier, now): (&mut Point, &Point),
         ratio: f64,
     ) -> Result<Option<Point>> {
+        if !self.family.is_quadratic() || !set.is_separable() {
+            return Ok(None);
+        }
         let beta = extrapolated(&now.beta, &earlier.beta, ratio);
-        if self.family.least_squares_targets().is_none()
-            || !set.is_separable()
-            || !set.allows(&beta)
-        {
+        if !set.allows(&beta) {
             return Ok(None);
         }
         let mut point =

@@ -98,12 +98,12 @@ impl Planner {
                 let budget =
                     quote.as_ref().map_or(f64::MAX, |q| (q.setup + 4.0 * q.per_step) / pass);
                 let budget = (budget.clamp(30.0, 2000.0) as usize).min(model.passes_left);
-                let (target, passes) = self.descent.step(model, budget)?;
-                self.descent_passes = Some(descent_passes + 0.3 * (passes as f64 - descent_passes));
-                let excess =
-                    quote.map_or(0.0, |quote| passes as f64 * descent_pass - quote.per_step);
+                let proposal = self.descent.step(model, budget)?;
+                let passes = proposal.passes as f64;
+                self.descent_passes = Some(descent_passes + 0.3 * (passes - descent_passes));
+                let excess = quote.map_or(0.0, |quote| passes * descent_pass - quote.per_step);
                 self.overspent = (self.overspent + excess).max(0.0);
-                Ok(Proposal::new(target, passes))
+                Ok(proposal)
             }
         }
     }
