@@ -23,6 +23,8 @@ shortcuts! {
     Woodbury,
     /// Tall least squares is reduced to p rows.
     Compression,
+    /// Folds take their Gram matrices from that of all the rows.
+    SharedGram,
     /// A wide ridge is reduced to N columns.
     RowSpace,
     /// Rows with almost no curvature between two classes are left out of their Gram block.
@@ -57,6 +59,10 @@ shortcuts! {
     Sketch,
     /// That bound is tightened by the column's last exact product.
     SketchCorrection,
+    /// The scores of sparse columns are bounded, or found, from a compact copy.
+    SparseSketch,
+    /// The rows of a tall problem are evaluated a block at a time, on threads.
+    RowBlocks,
     /// A sparse working set is laid out by rows and by columns.
     PackedColumns,
     /// A sparse matrix whose values are all equal lends the same few for every column.
@@ -67,6 +73,8 @@ shortcuts! {
     Recycling,
     /// The graphical lasso over-relaxes its sweeps.
     OverRelaxation,
+    /// A sparse graph is certified without a dense inverse.
+    SparseCertificate,
 }
 
 #[derive(Clone, Debug)]
