@@ -1,10 +1,11 @@
 //! Hard-called genotypes, which stay in PLINK's two bits each.
 
-use super::Predictor;
+use super::{products, Matrix, Predictor, Transform};
 use crate::error::try_filled;
 use crate::kernels::dense;
 use crate::kernels::tabulated::{self, Line, LANES};
 use crate::kernels::two_bit::{self, Coded, WORD_ROWS};
+use crate::runtime::{Runtime, Tuning};
 use crate::Result;
 use std::ops::Range;
 
@@ -92,4 +93,21 @@ impl RawProducts<'_> {
             *out = z.multiplier * (sum - z.centre * self.totals[v]);
         }
     }
+}
+
+/// `Matrix::products` where four columns of calls share each reading of v, which is far larger than
+/// they are.
+pub fn products_of_matrix(
+    x: &impl Matrix,
+    columns: &[u32],
+    transforms: &[Transform],
+    v: &[f64],
+) -> Vec<f64> {
+    let predictor = |&j: &u32| transforms[j as usize].apply(x.column(j as usize));
+    let predictors: Vec<Predictor> = columns.iter().map(predictor).collect();
+    let mut out = vec![0.0; columns.len()];
+    if !out.is_empty() {
+        products(&Runtime::new(1, None, Tuning::default()), &predictors, v, v.len(), &mut out);
+    }
+    out
 }

@@ -3,14 +3,16 @@
 
 use super::products::{cost, AHEAD, PIECE_WORK};
 use super::Predictor;
-use super::Values::{Calls, Dense, Rounded, Sparse};
+use super::Values::{Calls, Dense, Rounded, RoundedCalls, Sparse};
 use crate::kernels::dense::{self, Centred};
-use crate::kernels::{prefetch, rounded, two_bit};
+use crate::kernels::{prefetch, rounded, rounded_calls, two_bit};
 use crate::runtime::Runtime;
 use std::ops::Range;
 
 /// The rows of the result that stay in the first-level cache.
 const ROW_BLOCK: usize = 2048;
+/// The entries of a block of Z that stay in the second-level cache while each response reads them.
+const CACHED_ENTRIES: usize = 60_000;
 /// The most partial sums.
 const MOST_PARTS: usize = 16;
 /// A partial sum must cost this many times what clearing it and adding it in does.
@@ -42,6 +44,23 @@ pub fn combine(
         return runtime.for_each(2 * work * responses, pieces, |(response, out)| {
             add(response, 0..predictors.len(), 0, out)
         });
+    }
+    let height = (CACHED_ENTRIES / (predictors.len() + 1) + 1).next_multiple_of(256);
+    if responses > 1 && rows >= 2 * height && work >= predictors.len() * (rows / 4) {
+        let mut blocks: Vec<Vec<&mut [f64]>> =
+            (0..rows.div_ceil(height)).map(|_| Vec::new()).collect();
+        for out in out.chunks_exact_mut(rows) {
+            blocks.iter_mut().zip(out.chunks_mut(height)).for_each(|(block, out)| block.push(out));
+        }
+        return runtime.for_each(
+            work * responses,
+            blocks.into_iter().enumerate(),
+            |(block, outs)| {
+                for (response, out) in outs.into_iter().enumerate() {
+                    add(response, 0..predictors.len(), block * height, out);
+                }
+            },
+        );
     }
     for (response, out) in out.chunks_exact_mut(rows).enumerate() {
         let parts = (work / PIECE_WORK.max(LEAST_COLUMNS_PER_PART * rows)).min(MOST_PARTS) & !1;
@@ -115,7 +134,7 @@ fn add_terms<'a>(
     let mut multiples = [0.0; 4];
     let (mut count, mut constant) = (0, 0.0);
     let (mut codes, mut code_multiples) = (Vec::new(), Vec::new());
-    let mut calls = Vec::new();
+    let mut calls = [Vec::new(), Vec::new()];
     for (predictor, coefficient) in terms.filter(|term| term.1 != 0.0) {
         let multiple = coefficient * predictor.multiplier;
         match predictor.values {
@@ -127,7 +146,9 @@ fn add_terms<'a>(
                     dense::add_columns(out, &waiting, &multiples);
                 }
             }
-            Calls(x) => calls.push(x.from(rows.start).map(|x| multiple * (x - predictor.centre))),
+            Calls(x) | RoundedCalls(x) => calls
+                [usize::from(matches!(predictor.values, RoundedCalls(_)))]
+            .push(x.from(rows.start).map(|x| multiple * (x - predictor.centre))),
             Rounded(x) => {
                 if codes.is_empty() {
                     codes.reserve(most);
@@ -151,7 +172,10 @@ fn add_terms<'a>(
     for c in 0..count {
         dense::add_columns(out, &[waiting[c]], &[multiples[c]]);
     }
-    let (fours, rest) = calls.as_chunks::<4>();
+    if !calls[1].is_empty() {
+        rounded_calls::combine(out, &calls[1]);
+    }
+    let (fours, rest) = calls[0].as_chunks::<4>();
     for (at, four) in fours.iter().enumerate() {
         // A block of rows is too short a run of each column for the processor to foresee.
         for later in fours.get(at + 1).into_iter().flatten().filter(|_| is_partial) {

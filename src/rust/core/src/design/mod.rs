@@ -13,6 +13,7 @@ mod matrices;
 mod packed;
 mod predictor;
 mod products;
+mod recoded;
 mod rows;
 mod sketch;
 mod standardized;
@@ -20,6 +21,7 @@ pub mod stream;
 #[cfg(test)]
 mod tests;
 
+use calls::products_of_matrix;
 pub use calls::Calls;
 pub use column::Column;
 pub use combine::combine;
@@ -29,6 +31,7 @@ pub use matrices::{DenseMatrix, SparseMatrix};
 pub use packed::{Packed, PACKING_COST};
 pub use predictor::{Codes, Predictor, Values};
 pub use products::{cost, power_iteration, products};
+pub use recoded::Recoded;
 pub use sketch::{RoundedVector, Sketch};
 pub use standardized::{Scaling, Standardized, Transform};
 pub use stream::Stream;

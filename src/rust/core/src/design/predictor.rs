@@ -16,6 +16,8 @@ pub enum Values<'a> {
     /// 16-bit codes with a centre of 0, and `PADDING` more that may be read but do not count.
     Rounded(&'a [i16]),
     Calls(Calls<'a>),
+    /// The same, for products in single precision.
+    RoundedCalls(Calls<'a>),
 }
 
 /// Owns the codes of rounded predictors.
@@ -43,6 +45,9 @@ impl<'a> Predictor<'a> {
 
     /// A copy to about five digits, in a quarter of the bytes. `scratch` has a value per row.
     pub fn rounded(&self, codes: &'a Codes, scratch: &mut [f64]) -> Result<Self> {
+        if let Values::Calls(x) = self.values {
+            return Ok(Self { values: Values::RoundedCalls(x), ..*self });
+        }
         self.write(0..scratch.len(), scratch);
         let step = dense::largest_deviation(scratch, 0.0).max(1e-300) / f64::from(i16::MAX);
         let words = codes.alloc(try_filled(0, scratch.len() + PADDING)?);
@@ -56,7 +61,8 @@ impl<'a> Predictor<'a> {
             Values::Dense(x) => x.len() + 16,
             Values::Sparse(x) => 4 * x.rows.len() + 24,
             Values::Rounded(x) => x.len() / 3 + 16,
-            Values::Calls(x) => x.words.len() * two_bit::WORD_ROWS / 4 + 16,
+            Values::Calls(x) => x.words.len() * two_bit::WORD_ROWS / 2 + 16,
+            Values::RoundedCalls(x) => x.words.len() * two_bit::WORD_ROWS / 4 + 16,
         }
     }
 
@@ -75,7 +81,7 @@ impl<'a> Predictor<'a> {
 
     pub fn calls(&self) -> Option<Calls<'a>> {
         match self.values {
-            Values::Calls(x) => Some(x),
+            Values::Calls(x) | Values::RoundedCalls(x) => Some(x),
             _ => None,
         }
     }
@@ -87,7 +93,9 @@ impl<'a> Predictor<'a> {
             * match self.values {
                 Values::Dense(x) => dense::centred_dot(x, self.centre, v),
                 Values::Rounded(x) => dense::centred_dot(x, 0.0, v),
-                Values::Calls(x) => two_bit::dot(x.map(|x| x - self.centre), v),
+                Values::Calls(x) | Values::RoundedCalls(x) => {
+                    two_bit::dot(x.map(|x| x - self.centre), v)
+                }
                 Values::Sparse(x) => x.dot(v) - self.centre * total,
             }
     }
@@ -97,7 +105,9 @@ impl<'a> Predictor<'a> {
         let raw = match self.values {
             Values::Dense(x) => dense::weighted_square(x, self.centre, w),
             Values::Rounded(x) => dense::weighted_square(x, 0.0, w),
-            Values::Calls(x) => two_bit::dot(x.map(|x| (x - self.centre).powi(2)), w),
+            Values::Calls(x) | Values::RoundedCalls(x) => {
+                two_bit::dot(x.map(|x| (x - self.centre).powi(2)), w)
+            }
             Values::Sparse(x) => {
                 let (mut stored, mut rest) = (0.0, total);
                 for (row, value) in x.iter() {
@@ -124,7 +134,7 @@ impl<'a> Predictor<'a> {
                 dense::add_weighted(out, multiple, x, 0.0, w);
                 0.0
             }
-            Values::Calls(x) => {
+            Values::Calls(x) | Values::RoundedCalls(x) => {
                 match is_even {
                     true => {
                         two_bit::add_columns(out, &[x.map(|x| multiple * w[0] * (x - self.centre))])
@@ -148,7 +158,7 @@ impl<'a> Predictor<'a> {
         match self.values {
             Values::Dense(x) => dense::write_scaled(out, self.multiplier, &x[rows], self.centre),
             Values::Rounded(x) => dense::write_scaled(out, self.multiplier, &x[rows], 0.0),
-            Values::Calls(x) => {
+            Values::Calls(x) | Values::RoundedCalls(x) => {
                 out.fill(0.0);
                 let column = x.from(rows.start).map(|x| (x - self.centre) * self.multiplier);
                 two_bit::add_columns(&mut out[..rows.len()], &[column]);

@@ -3,9 +3,10 @@
 
 use super::calls::{Panels, TABULATED_COLUMNS};
 use super::Predictor;
-use super::Values::{Calls, Dense, Rounded, Sparse};
+use super::Values::{Calls, Dense, Rounded, RoundedCalls, Sparse};
 use crate::kernels::dense::{self, Centred};
 use crate::kernels::rounded::{self, Singles};
+use crate::kernels::rounded_calls;
 use crate::kernels::sparse::{self, LANES};
 use crate::kernels::two_bit::{self, Coded};
 use crate::runtime::Runtime;
@@ -98,6 +99,13 @@ pub fn products(
                     let columns =
                         std::array::from_fn(|at| [a, b, c, d][at].map(|x| x - four[at].centre));
                     fill_by_tiles(four, &(columns, vectors), out);
+                }
+                Ok([RoundedCalls(a), RoundedCalls(b), RoundedCalls(c), RoundedCalls(d)]) => {
+                    let column = |at: usize| {
+                        let (words, values) = [a, b, c, d][at].map(|x| x - four[at].centre);
+                        (words, values.map(|x| x as f32))
+                    };
+                    fill_by_tiles(four, &(std::array::from_fn(column), &singles()[..]), out);
                 }
                 _ => {
                     for (predictor, out) in four.iter().zip(out.chunks_mut(vectors.len())) {
@@ -192,6 +200,15 @@ impl Tiles for ([&[i16]; 4], &[Singles]) {
     fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4] {
         let vectors = &self.1[first..first + V];
         let sums = rounded::tile::<4, V>(&self.0, &std::array::from_fn(|v| &vectors[v].values[..]));
+        sums.map(|sums| std::array::from_fn(|v| f64::from(sums[v]) * vectors[v].scale))
+    }
+}
+
+impl Tiles for ([rounded_calls::Coded<'_>; 4], &[Singles]) {
+    fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4] {
+        let vectors = &self.1[first..first + V];
+        let sums =
+            rounded_calls::tile::<4, V>(&self.0, &std::array::from_fn(|v| &vectors[v].values[..]));
         sums.map(|sums| std::array::from_fn(|v| f64::from(sums[v]) * vectors[v].scale))
     }
 }

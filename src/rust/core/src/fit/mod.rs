@@ -4,7 +4,7 @@ mod least_squares;
 #[cfg(test)]
 mod tests;
 
-use crate::design::{Design, Matrix, Sketch, Standardized};
+use crate::design::{Design, Matrix, Recoded, Sketch, Standardized};
 use crate::path::{self, Extent, Task};
 use crate::problem::{Lambdas, Path, Problem, Screen};
 use crate::runtime::{Runtime, Shortcut};
@@ -18,7 +18,10 @@ const LEAST_SKETCHED_COLUMNS: (usize, usize) = (128, 1000);
 /// Fits a path for each problem. All but the first are folds, or the like: they have its scaling.
 pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Vec<Path>> {
     runtime.recycling(|| match design {
-        Design::InMemory(matrix) => fit_in_memory(runtime, matrix, problems),
+        Design::InMemory(matrix) => match Recoded::new(runtime, matrix)? {
+            Some(recoded) => fit_in_memory(runtime, &recoded, problems),
+            None => fit_in_memory(runtime, matrix, problems),
+        },
         Design::Streamed(stream) => {
             let extend = |problem: &Problem, held: &dyn Matrix, extent, path: &mut Path| {
                 extend(runtime, held, problem, extent, None, path).map(drop)

@@ -238,3 +238,12 @@ kernel! {
         }
     }
 }
+
+kernel! {
+    /// Sets `values` to 0 wherever `mask` is.
+    pub fn keep_where_nonzero(_, values: &mut [f64], mask: &[f64]) {
+        for (value, &mask) in values.iter_mut().zip(mask) {
+            *value = if mask == 0.0 { 0.0 } else { *value };
+        }
+    }
+}

@@ -9,10 +9,11 @@ use proptest::prelude::*;
 use pulp::Arch;
 
 pub fn in_each_form(check: impl Fn()) {
-    let mut forms = vec![Arch::Scalar, Arch::new()];
     #[cfg(target_arch = "x86_64")]
-    forms.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    for form in forms {
+    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = None;
+    for form in [Arch::Scalar, Arch::new()].into_iter().chain(narrower) {
         FORCED.set(Some(form));
         check();
     }

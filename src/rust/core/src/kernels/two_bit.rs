@@ -83,6 +83,14 @@ kernel! {
     }
 }
 
+/// The rows after the last whole word, padded with zeros.
+#[inline(always)]
+fn padded(rest: &[f64]) -> [f64; WORD_ROWS] {
+    let mut out = [0.0; WORD_ROWS];
+    out[..rest.len()].copy_from_slice(rest);
+    out
+}
+
 kernel! {
     /// `out[c][v] = Σᵢ columns[c][i]·vectors[v][i]`.
     pub fn tile<const C: usize, const V: usize>(
@@ -90,19 +98,22 @@ kernel! {
         columns: &[Coded; C],
         vectors: &[&[f64]; V],
     ) -> [[f64; V]; C] {
-        let (rows, mut left, mut right) = (vectors[0].len(), *columns, [&[][..]; V]);
-        let whole = rows / WORD_ROWS;
-        left.iter_mut().for_each(|column| column.0 = &column.0[..whole]);
-        for v in 0..V {
-            right[v] = &vectors[v].as_chunks::<WORD_ROWS>().0[..whole];
-        }
+        let (rows, mut last) = (vectors[0].len(), [[0.0; WORD_ROWS]; V]);
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
-        for i in 0..whole {
-            for step in 0..WORD_ROWS / S::F64_LANES {
-                for c in 0..C {
-                    let x = decode(simd, &left[c].1, left[c].0[i], step);
-                    for (sum, vector) in sums[c].iter_mut().zip(&right) {
-                        *sum = simd.mul_add_e_f64s(x, S::as_simd_f64s(&vector[i]).0[step], *sum);
+        for (is_last, words) in [(false, 0..rows / WORD_ROWS), (true, rows / WORD_ROWS..rows.div_ceil(WORD_ROWS))] {
+            let (mut left, mut right) = (*columns, [&[][..]; V]);
+            left.iter_mut().for_each(|column| column.0 = &column.0[words.clone()]);
+            for ((right, last), vector) in right.iter_mut().zip(&mut last).zip(vectors) {
+                let (whole, rest) = vector.as_chunks::<WORD_ROWS>();
+                *right = &if is_last { *last = padded(rest); std::slice::from_ref(&*last) } else { whole }[..words.len()];
+            }
+            for i in 0..words.len() {
+                for step in 0..WORD_ROWS / S::F64_LANES {
+                    for c in 0..C {
+                        let x = decode(simd, &left[c].1, left[c].0[i], step);
+                        for (sum, vector) in sums[c].iter_mut().zip(&right) {
+                            *sum = simd.mul_add_e_f64s(x, S::as_simd_f64s(&vector[i]).0[step], *sum);
+                        }
                     }
                 }
             }
@@ -110,8 +121,7 @@ kernel! {
         let mut out = [[0.0; V]; C];
         for c in 0..C {
             for v in 0..V {
-                let sum = simd.reduce_sum_f64s(sums[c][v]);
-                out[c][v] = last_rows(columns[c], rows).fold(sum, |sum, (row, x)| sum + x * vectors[v][row]);
+                out[c][v] = simd.reduce_sum_f64s(sums[c][v]);
             }
         }
         out
@@ -121,23 +131,24 @@ kernel! {
 kernel! {
     /// `out += Σ_c columns[c]`.
     pub fn add_columns<const C: usize>(simd, out: &mut [f64], columns: &[Coded; C]) {
-        let (rows, mut terms) = (out.len(), *columns);
-        let whole = out.as_chunks_mut::<WORD_ROWS>().0;
-        terms.iter_mut().for_each(|column| column.0 = &column.0[..whole.len()]);
-        for (i, out) in whole.iter_mut().enumerate() {
-            let mut words = [0; C];
-            words.iter_mut().zip(&terms).for_each(|(word, term)| *word = term.0[i]);
-            for (step, out) in S::as_mut_simd_f64s(out).0.iter_mut().enumerate() {
-                let mut total = *out;
-                for c in 0..C {
-                    total = simd.add_f64s(total, decode(simd, &terms[c].1, words[c], step));
+        let (whole, rest) = out.as_chunks_mut::<WORD_ROWS>();
+        let mut last = [padded(rest)];
+        for (first, part) in [(whole.len(), &mut last[..rest.len().min(1)]), (0, whole)] {
+            let mut terms = *columns;
+            terms.iter_mut().for_each(|column| column.0 = &column.0[first..][..part.len()]);
+            for (i, out) in part.iter_mut().enumerate() {
+                let mut words = [0; C];
+                words.iter_mut().zip(&terms).for_each(|(word, term)| *word = term.0[i]);
+                for (step, out) in S::as_mut_simd_f64s(out).0.iter_mut().enumerate() {
+                    let mut total = *out;
+                    for c in 0..C {
+                        total = simd.add_f64s(total, decode(simd, &terms[c].1, words[c], step));
+                    }
+                    *out = total;
                 }
-                *out = total;
             }
         }
-        for &column in columns {
-            last_rows(column, rows).for_each(|(row, x)| out[row] += x);
-        }
+        rest.copy_from_slice(&last[0][..rest.len()]);
     }
 }
 
@@ -152,6 +163,21 @@ kernel! {
             }
         }
         last_rows(column, out.len()).for_each(|(row, x)| out[row] += x * w[row]);
+    }
+}
+
+kernel! {
+    /// The values 2, 1 and 0 get the codes 0, 2 and 3, and any other 1. The rows after the last get 3.
+    pub fn encode(_, x: &[f64], words: &mut [u64]) {
+        let (whole, rest) = x.as_chunks::<WORD_ROWS>();
+        let last = padded(rest);
+        for (word, x) in words.iter_mut().zip(whole.iter().chain([&last])) {
+            *word = 0;
+            for (row, &x) in x.iter().enumerate() {
+                let code = 1 + u64::from(x == 1.0) + 2 * u64::from(x == 0.0) - u64::from(x == 2.0);
+                *word |= code << (2 * row);
+            }
+        }
     }
 }
 

@@ -21,18 +21,22 @@ shortcuts! {
     ActiveSet,
     Homotopy,
     Woodbury,
+    /// Dense columns of 0, 1 and 2 are copied into two bits.
+    TwoBits,
     /// Tall least squares is reduced to p rows.
     Compression,
     /// Folds take their Gram matrices from that of all the rows.
     SharedGram,
     /// A wide ridge is reduced to N columns.
     RowSpace,
-    /// Rows with almost no curvature between two classes are left out of their Gram block.
-    NegligibleRows,
+    /// A tall set's G is kept whole, in single precision and without its negligible rows.
+    SingleGram,
     /// L-BFGS corrects a stale Cholesky factor.
     QuasiNewton,
     /// The Hessian of groups, or its diagonal blocks, is factored as a preconditioner.
     BlockNewton,
+    /// The lengths of the groups are solved for exactly, at each step on their directions.
+    RadialSolve,
     /// A dominant eigenvector is taken out of the preconditioner.
     Deflation,
     /// So are up to hundreds, where the spectrum falls steeply.
@@ -86,6 +90,8 @@ pub struct Tuning {
     pub least_shared_work: usize,
     /// The cost of a pass that no longer fits a core's own cache, from which rounding pays.
     pub least_rounded_cost: usize,
+    /// The entries of an x that no longer fits the shared cache, from which two bits pay.
+    pub least_recoded_entries: usize,
     /// The stored entries in a working set, from which looking ahead repays its setup.
     pub least_lookahead_entries: usize,
     /// The steps for eight λ, beyond which a sparse inverse saves more than it costs.
@@ -103,6 +109,7 @@ impl Default for Tuning {
             forced: None,
             least_shared_work: 100_000,
             least_rounded_cost: 100_000,
+            least_recoded_entries: 2_000_000,
             least_lookahead_entries: 5000,
             most_plain_steps: 100,
             largest_factor: 6000,

@@ -66,6 +66,11 @@ pub trait Method {
         false
     }
 
+    /// Whether it has taken a G that `WorkingSet::needs_exact_gram` would forbid.
+    fn is_approximate(&self) -> bool {
+        false
+    }
+
     /// Offers the line from the `earlier` solution, on which the next is expected `ratio` of a step
     /// further. True if the method needs no other warm start.
     fn anticipate(&mut self, _model: Model, _earlier: &mut Point, _ratio: f64) -> bool {

@@ -38,8 +38,8 @@ use row_space::RowSpace;
 
 /// Iterations without measurable progress after which rounding is to blame.
 const PATIENCE: usize = 12;
-/// A solve that takes this many iterations, or stalls, may be held up by the rows left out of G.
-const SLOW_STEPS: usize = 40;
+/// A solve that takes this many iterations, or stalls, may be held up by an approximate G.
+const SLOW_STEPS: usize = 25;
 /// Progress is a fall in the violation to this share of its best, or in the objective by this share
 /// of the starting loss.
 const PROGRESS: (f64, f64) = (0.9, 1e-13);
@@ -226,11 +226,8 @@ impl<'a> Solver<'a> {
         loop {
             self.runtime.check()?;
             steps += 1;
-            if (steps == SLOW_STEPS || idle == PATIENCE)
-                && !self.objective.family.is_separable()
-                && gram::drops_rows(&self.set)
-            {
-                self.set.needs_all_rows = true;
+            if (steps == SLOW_STEPS || idle == PATIENCE) && self.planner.method().is_approximate() {
+                self.set.needs_exact_gram = true;
                 self.planner.forget_curvatures();
                 idle = 0;
             }

@@ -16,6 +16,9 @@ use std::ops::RangeInclusive;
 
 /// A method in use is kept until another costs less than this share of it.
 const LOYALTY: f64 = 0.7;
+/// While descent is untried, its price is a guess. It then also bears this share of the cost of
+/// coming back.
+const UNTRIED_RISK: f64 = 0.1;
 /// The passes that one step of descent may take: enough to get somewhere, and few enough to notice
 /// when it does not.
 const DESCENT_PASSES: RangeInclusive<f64> = 30.0..=2000.0;
@@ -93,9 +96,10 @@ impl Planner {
         let load = self.load(model);
         let offer = self.cheapest_factoring(model, load);
         let descent = self.descent.cost(model, load).map_or(f64::INFINITY, |cost| cost.per_step);
+        let risk = if self.descent.passes_per_step.is_none() { UNTRIED_RISK } else { 0.0 };
         let wanted = offer.filter(|(_, cost)| match self.current {
             _ if model.runtime.tuning.forced.is_some() => true,
-            Some(_) => LOYALTY * cost.per_step < descent,
+            Some(_) => LOYALTY * cost.per_step < descent + risk * cost.setup,
             None => cost.per_step < descent && cost.setup <= self.overspent + descent,
         });
         let wanted = wanted.map(|(index, _)| index);

@@ -6,7 +6,7 @@
 //! refinement. It is given up for good if it does not converge quickly.
 
 use super::working_set::WorkingSet;
-use crate::design::{self, Codes, Predictor};
+use crate::design::{self, Codes, Predictor, Values};
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
 
@@ -35,10 +35,10 @@ pub struct Rounding<'a> {
 
 /// What a copy takes off the cost of a product. Sparse columns are packed instead.
 fn saving(z: &Predictor, rows: usize) -> usize {
-    if z.is_sparse() {
-        0
-    } else {
-        z.cost().saturating_sub(rows / 3 + 24)
+    match z.values {
+        Values::Sparse(_) => 0,
+        Values::Calls(_) => z.cost() / 2,
+        _ => z.cost().saturating_sub(rows / 3 + 24),
     }
 }
 

@@ -20,8 +20,8 @@ pub struct WorkingSet<'a> {
     /// What steps are computed with: the exact predictors, or rounded copies of them.
     pub predictors: Vec<Predictor<'a>>,
     pub is_rounded: bool,
-    /// Set once a solve has been slow, so that G leaves no row out from then on.
-    pub needs_all_rows: bool,
+    /// Set once a solve has been slow, so that G is exact from then on.
+    pub needs_exact_gram: bool,
     /// The column of x at each position, or `None` for the intercept.
     pub columns: Vec<Option<u32>>,
     /// Each group, and its variables.
@@ -87,7 +87,7 @@ impl<'a> WorkingSet<'a> {
             exact: Vec::new(),
             predictors: Vec::new(),
             is_rounded: false,
-            needs_all_rows: false,
+            needs_exact_gram: false,
             columns: Vec::new(),
             groups: Vec::new(),
             blocks: Vec::new(),

@@ -2,10 +2,10 @@
 
 use super::genotype::CallMatrix;
 use super::{Files, Missing};
-use crate::design::{self, Column, Matrix, Predictor, Transform};
+use crate::design::{products_of_matrix, Column, Matrix, Transform};
 use crate::error::try_filled;
 use crate::kernels::sparse::Entries;
-use crate::runtime::{Runtime, Tuning};
+use crate::runtime::Runtime;
 use crate::Result;
 
 const ABSENT: u32 = u32::MAX;
@@ -63,20 +63,7 @@ impl Matrix for HeldColumns {
         true
     }
 
-    /// Four columns of calls share each reading of v, which is far larger than they are.
     fn products(&self, columns: &[u32], transforms: &[Transform], v: &[f64], _: f64) -> Vec<f64> {
-        let predictor = |&j: &u32| transforms[j as usize].apply(self.column(j as usize));
-        let predictors: Vec<Predictor> = columns.iter().map(predictor).collect();
-        let mut out = vec![0.0; columns.len()];
-        if !out.is_empty() {
-            design::products(
-                &Runtime::new(1, None, Tuning::default()),
-                &predictors,
-                v,
-                v.len(),
-                &mut out,
-            );
-        }
-        out
+        products_of_matrix(self, columns, transforms, v)
     }
 }

@@ -258,7 +258,7 @@ fn no_shortcut_changes_the_minimum() {
     unused.retain(|shortcut| !METHODS.contains(shortcut));
     assert_eq!(
         unused,
-        [Shortcut::NegligibleRows, Shortcut::BlockDeflation, Shortcut::OverRelaxation]
+        [Shortcut::SingleGram, Shortcut::BlockDeflation, Shortcut::OverRelaxation]
     );
 }
 

@@ -8,7 +8,7 @@
 mod lbfgs;
 mod ratio_test;
 
-use super::gram;
+use super::gram::{self, SingleGram};
 use super::method::{Cost, Load, Method, Model};
 use super::objective::{Point, Proposal};
 use crate::family::Curvature;
@@ -39,6 +39,7 @@ pub struct ActiveSet {
     /// The curvature and the ridge weight that the factor was built with.
     curvature: Option<Curvature>,
     l2: f64,
+    single: SingleGram,
     corrections: Corrections,
     /// Violators that this gradient says will calm down are kept out of the next step.
     forecast: Vec<f64>,
@@ -81,6 +82,10 @@ impl Method for ActiveSet {
 
     fn reset(&mut self, _: bool) {
         *self = Self::default();
+    }
+
+    fn is_approximate(&self) -> bool {
+        self.single.is_in_use()
     }
 
     /// A Newton step that knows the line's curvature follows it, and its kinks too.
@@ -127,14 +132,18 @@ impl ActiveSet {
         active.iter().for_each(|&v| is_active[v] = true);
         let leaving: Vec<usize> =
             self.factor.occupants().flatten().filter(|&v| !is_active[v]).collect();
-        let renews = self.is_worth_renewing(model, active.len());
+        let has_outgrown = self.single.is_in_use() && !self.single.fits(set);
+        let renews = has_outgrown || self.is_worth_renewing(model, active.len());
         if self.curvature.is_none() || (renews && !model.is_quadratic()) {
-            self.curvature = Some(model.family.curvature(&model.point.eta)?);
+            let curvature = self.curvature.insert(model.family.curvature(&model.point.eta)?);
+            if !model.is_quadratic() {
+                self.single.renew(runtime, set, curvature, active.len());
+            }
             self.factor.clear();
         } else {
             self.factor.remove(&leaving);
         }
-        if set.is_rounded {
+        if set.is_rounded || self.single.is_in_use() {
             self.factor.damp(ROUNDED_GRAM_ERROR);
         }
         if renews || self.factor.occupants().len() == 0 {
@@ -145,8 +154,10 @@ impl ActiveSet {
         let joining: Vec<usize> =
             active.iter().copied().filter(|&v| !self.factor.contains(v)).collect();
         if let (Some(curvature), false) = (&self.curvature, joining.is_empty()) {
-            let columns =
-                gram::columns(runtime, set, curvature, self.factor.occupants(), &joining)?;
+            let columns = match self.single.is_in_use() {
+                true => self.single.columns(runtime, set, self.factor.occupants(), &joining)?,
+                false => gram::columns(runtime, set, curvature, self.factor.occupants(), &joining)?,
+            };
             self.factor.extend(runtime, &joining, columns, &|v| self.l2 * set.factors[v])?;
         }
         Ok(())
@@ -159,7 +170,12 @@ impl ActiveSet {
         let iteration = 2.0 * pass + 2.0 * a * a + 40.0 * n + 2e4;
         let mut renewal = a * a * a / (6.0 * MATMUL_SPEEDUP) + 4.0 * a * a;
         if !model.is_quadratic() {
-            renewal += gram::cost(model.set, a) + 2.0 * pass;
+            renewal += 2.0 * pass
+                + if self.single.is_in_use() {
+                    self.single.cost(model.set)
+                } else {
+                    gram::cost(model.set, a)
+                };
         }
         let is_stale = model.set.level.l2 != self.l2 || !model.is_quadratic();
         is_stale && self.lost_iterations * iteration >= RENEWAL_RELUCTANCE * renewal

@@ -4,6 +4,7 @@
 //! `u = b/‖b‖` and `c = l1/‖b‖`. If the whole of that is cheap to factor, it is one block, and
 //! conjugate gradients take Newton steps. Otherwise each group is a block.
 
+use super::radial::Radial;
 use super::subspace::Subspace;
 use crate::family::Curvature;
 use crate::linalg::symmetric::{factor_in_place, MATMUL_SPEEDUP};
@@ -14,8 +15,9 @@ use crate::Result;
 use faer::Mat;
 use std::ops::Range;
 
-/// The whole Hessian is factored while that costs no more than this many passes.
-const WHOLE_FACTOR_PASSES: f64 = 25.0;
+/// The whole Hessian is factored while that costs no more than this many passes, or the second
+/// figure where a radial solve does nearly as well.
+const WHOLE_FACTOR_PASSES: (f64, f64) = (25.0, 1.5);
 /// A wider group has its diagonal alone.
 const WIDEST_BLOCK: usize = 200;
 /// So has one whose `coupling` is below this.
@@ -41,11 +43,13 @@ pub struct GramBlocks {
 
 impl GramBlocks {
     /// Whether the whole Hessian is to be one block.
-    pub fn is_cheap_whole(Model { runtime, set, .. }: Model) -> bool {
+    pub fn is_cheap_whole(model: Model) -> bool {
+        let Model { runtime, set, .. } = model;
+        let has_rival = 2 * set.variables() > set.rows && Radial::applies(model);
+        let most = if has_rival { WHOLE_FACTOR_PASSES.1 } else { WHOLE_FACTOR_PASSES.0 };
         let pass = 2.0 * (set.pass_cost * set.responses) as f64;
         !set.is_separable()
-            && (set.variables() as f64).powi(3) / (6.0 * MATMUL_SPEEDUP)
-                <= WHOLE_FACTOR_PASSES * (pass + 2e4)
+            && (set.variables() as f64).powi(3) / (6.0 * MATMUL_SPEEDUP) <= most * (pass + 2e4)
             && set.variables() <= set.largest_factor(runtime, 28)
             && runtime.allows(Shortcut::BlockNewton)
     }
@@ -57,6 +61,11 @@ impl GramBlocks {
         }
         let (size, pass) = (set.variables() as f64, 2.0 * (set.pass_cost * set.responses) as f64);
         let is_whole = Self::is_cheap_whole(model);
+        // Beyond N columns, a radial solve leaves little for the blocks to do.
+        if !is_whole && set.variables() > set.rows && Radial::applies(model) {
+            *self = Self::default();
+            return Ok(());
+        }
         let cost =
             if is_whole { gram::cost(set, size) } else { pass * size / set.blocks.len() as f64 };
         let is_stale = !model.is_quadratic()

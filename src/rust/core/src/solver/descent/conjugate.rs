@@ -5,6 +5,7 @@
 
 use super::blocks::GramBlocks;
 use super::deflation::Deflation;
+use super::radial::Radial;
 use super::subspace::Subspace;
 use super::support::Support;
 use crate::design::{self, Predictor};
@@ -32,6 +33,7 @@ pub struct Search<'s> {
     pub deflation: &'s mut Option<Deflation>,
     pub searched: usize,
     pub gram: &'s GramBlocks,
+    pub radial: Option<&'s mut Radial>,
     /// Whether a held variable is freed as soon as it violates its condition as much as any other.
     pub admits: bool,
     /// Whether the iterate is still the model's own point, whose gradient is known.
@@ -69,6 +71,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         deflation,
         searched,
         gram,
+        mut radial,
         admits,
         is_unmoved,
         aim,
@@ -76,7 +79,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
     } = search;
     let is_deflated = subspace.rank() > 0 && !gram.is_whole;
     let explained = if is_deflated { &subspace.explained[..] } else { &[] };
-    let mut support = Support::new(model, squares, explained, &iterate.beta);
+    let mut support = Support::new(model, squares, explained, &iterate.beta, radial.is_some());
     support.factor_blocks(gram);
     let passes_to_make = subspace.rank().pow(2) / (20 * model.set.rows * model.set.responses);
     if !is_deflated || support.variables.is_empty() {
@@ -95,7 +98,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         trial: zeros.clone(),
     };
     let (free_at_first, mut is_clean) = (support.free(), false);
-    let [mut descent, mut direction, mut scaled] = [zeros.clone(), zeros.clone(), zeros];
+    let [mut descent, mut direction, mut scaled, mut whole] = [(); 4].map(|()| zeros.clone());
     let (mut last_energy, mut passes) = (f64::INFINITY, 0);
     while passes < limit {
         model.runtime.check()?;
@@ -118,7 +121,20 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         }
         turn(&mut direction, &scaled, carry, &support.scales);
         last_energy = energy;
-        if !stepper.step(&mut support, &direction, slope, &mut iterate.residual) {
+        support.combine(&direction, &mut stepper.image);
+        if let Some(radial) = &mut radial {
+            radial.follow(model, &support)?;
+            radial.complete(
+                (model, curvature),
+                &mut support,
+                &descent,
+                (&mut direction, &mut whole),
+                &mut stepper.image,
+            );
+            slope = dot(&descent, &whole);
+        }
+        let step = if radial.is_some() { &whole } else { &direction };
+        if !stepper.step(&mut support, step, slope, &mut iterate.residual) {
             break;
         }
     }
@@ -127,8 +143,8 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
 }
 
 impl Stepper<'_> {
-    /// Takes Newton's step along `direction`, cut back to the penalty's kinks. If that does
-    /// not pay, it stops at the first kink, or short of it.
+    /// Takes Newton's step along `direction`, whose `image` is known, cut back to the penalty's kinks.
+    /// If that does not pay, it stops at the first kink, or short of it.
     fn step(
         &mut self,
         support: &mut Support,
@@ -136,7 +152,6 @@ impl Stepper<'_> {
         slope: f64,
         residual: &mut [f64],
     ) -> bool {
-        support.combine(direction, &mut self.image);
         self.curvature.apply(&self.image, &mut self.weighted);
         let of_loss = dot(&self.image, &self.weighted);
         let mut length = slope / (of_loss + support.aim_along(direction));

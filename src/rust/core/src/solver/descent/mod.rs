@@ -5,6 +5,7 @@
 mod blocks;
 mod conjugate;
 mod deflation;
+mod radial;
 mod residual;
 mod subspace;
 mod support;
@@ -18,6 +19,7 @@ use crate::Result;
 use blocks::GramBlocks;
 use conjugate::{Iterate, Search};
 use deflation::Deflation;
+use radial::Radial;
 use residual::LazyResidual;
 use subspace::Subspace;
 
@@ -42,6 +44,7 @@ pub struct Descent {
     subspace: Subspace,
     deflation: Option<Deflation>,
     gram: GramBlocks,
+    radial: Radial,
     /// All the passes of conjugate gradients so far.
     searched: usize,
     /// A running mean of the passes in one step, once there has been one.
@@ -59,7 +62,12 @@ impl Method for Descent {
     fn step(&mut self, model: Model) -> Result<Option<Proposal>> {
         let curvature = model.family.curvature(&model.point.eta)?;
         self.measure(model, &curvature);
-        if !GramBlocks::is_cheap_whole(model) {
+        let is_whole = GramBlocks::is_cheap_whole(model);
+        let is_radial = !is_whole && Radial::applies(model);
+        if is_radial {
+            self.subspace = Subspace::default();
+            self.radial.renew_curvature(model, self.searched)?;
+        } else if !is_whole {
             self.subspace.update(
                 model,
                 (&curvature.bound, &self.squares),
@@ -103,6 +111,7 @@ impl Method for Descent {
                 aim,
                 admits,
                 gram: &self.gram,
+                radial: is_radial.then_some(&mut self.radial),
                 limit: model.budget.saturating_sub(passes).max(1),
             };
             let (spent, is_clean) = conjugate::refine(model, search, &mut iterate)?;

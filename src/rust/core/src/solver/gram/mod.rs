@@ -2,9 +2,10 @@
 
 mod responses;
 mod rows;
+mod single;
 
-pub use responses::drops_rows;
 pub use rows::{add_row_products, row_cost};
+pub use single::SingleGram;
 
 use super::working_set::WorkingSet;
 use crate::design::{self, Predictor};

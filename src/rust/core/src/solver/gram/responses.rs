@@ -1,27 +1,19 @@
 //! G for several responses, a pair of them at a time.
 //!
-//! The block for responses k and l is `Zᵀ·diag(H_kl)·Z`. Between two classes, most rows of a good fit
-//! have almost no curvature. Leaving those out of `H_kl`, but not of `H_kk`, keeps G semidefinite.
+//! The block for responses k and l is `Zᵀ·diag(H_kl)·Z`.
 
 use crate::design::{self, Predictor};
 use crate::family::Curvature;
 use crate::kernels::dense;
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::Runtime;
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 
-/// A row is left out if its curvature between two responses is below this share of their mean.
-const NEGLIGIBLE: f64 = 0.05;
 /// From this many new variables for each response, a block is a matrix product, in runs of rows.
 const LEAST_PACKED: usize = 12;
 const RUN: usize = 1024;
-
-/// With few rows or sparse columns, leaving rows out saves nothing.
-pub fn drops_rows(set: &WorkingSet) -> bool {
-    set.responses > 1 && set.rows >= RUN && !(set.is_sparse() || set.needs_all_rows)
-}
 
 /// Fills the `columns` of the last `slots`.
 pub fn fill(
@@ -49,16 +41,10 @@ pub fn fill(
         let is_met =
             |l: usize| (l == k || curvature.coupled.is_some()) && old(l) < members[l].0.len();
         let (mut pairs, mut partners) = (Vec::new(), Vec::new());
-        for (l, w) in weights
-            .chunks_mut(rows)
-            .enumerate()
-            .filter(|&(l, _)| is_met(l) && (l >= k || old(k) > 0))
+        for (l, w) in
+            weights.chunks(rows).enumerate().filter(|&(l, _)| is_met(l) && (l >= k || old(k) > 0))
         {
-            if l != k && drops_rows(set) && runtime.takes(Shortcut::NegligibleRows) {
-                let least = NEGLIGIBLE * dense::sum(w).abs() / rows as f64;
-                w.iter_mut().for_each(|w| *w = if w.abs() < least { 0.0 } else { *w });
-            }
-            pairs.push((&*w, &members[l].1[old(l)..]));
+            pairs.push((w, &members[l].1[old(l)..]));
             partners.extend(&members[l].0[old(l)..]);
         }
         let blocks = match is_packed {
@@ -107,27 +93,20 @@ fn blocks_by_passes(
     all.chunks(super::panel_width(rows)).map(block).collect()
 }
 
-/// `Aᵀ·diag(w)·B`, from packed copies of the rows whose weight is not 0.
+/// `Aᵀ·diag(w)·B`, from packed copies of a run of rows at a time.
 fn packed_block(left: &[Predictor], (w, right): Weighted) -> Mat<f64> {
-    let (mut out, mut z) = (Mat::zeros(left.len(), right.len()), [0.0; RUN]);
-    let (mut a, mut b) = (Vec::new(), Vec::new());
+    let (mut out, count) = (Mat::zeros(left.len(), right.len()), left.len() + right.len());
+    let mut packed = vec![0.0; RUN.min(w.len()) * count];
     for (run, w) in w.chunks(RUN).enumerate() {
-        let (range, kept): (_, Vec<usize>) =
-            (run * RUN..run * RUN + w.len(), (0..w.len()).filter(|&i| w[i] != 0.0).collect());
-        a.clear();
-        b.clear();
-        for (at, predictor) in left.iter().chain(right).enumerate() {
-            predictor.write(range.clone(), &mut z[..w.len()]);
-            match at < left.len() {
-                true => a.extend(kept.iter().map(|&i| z[i])),
-                false => b.extend(kept.iter().map(|&i| z[i] * w[i])),
+        for (at, (z, out)) in left.iter().chain(right).zip(packed.chunks_mut(w.len())).enumerate() {
+            z.write(run * RUN..run * RUN + w.len(), out);
+            if at >= left.len() {
+                dense::multiply_by(out, w);
             }
         }
-        let (a, b) = (
-            MatRef::from_row_major_slice(&a, left.len(), kept.len()),
-            MatRef::from_column_major_slice(&b, kept.len(), right.len()),
-        );
-        matmul(&mut out, Accum::Add, a, b, 1.0, Par::Seq);
+        let both = MatRef::from_column_major_slice(&packed[..w.len() * count], w.len(), count);
+        let (a, b) = both.split_at_col(left.len());
+        matmul(&mut out, Accum::Add, a.transpose(), b, 1.0, Par::Seq);
     }
     out
 }

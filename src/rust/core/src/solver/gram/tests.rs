@@ -4,7 +4,6 @@ use crate::family::{Family, Multinomial};
 use crate::kernels::dense::dot;
 use crate::kernels::sparse::Entries;
 use crate::penalty::ElasticNet;
-use crate::runtime::{Shortcut, Tuning};
 use crate::testing::{config, runtime, Random};
 use proptest::prelude::*;
 
@@ -17,26 +16,36 @@ fn written(z: &Predictor, rows: usize) -> Vec<f64> {
 proptest! {
     #![proptest_config(config(12))]
 
-    /// The columns are exact with all the rows, and close without the negligible ones.
+    /// The columns are exact, or close in single precision, also after the set has grown.
     #[test]
     fn classes_match_the_hessian(old in 0usize..30, count in 1usize..60, seed: u64) {
         let (rows, mut random) = (1100, Random::new(seed));
-        let x: Vec<Vec<f64>> = (0..30).map(|_| random.vector(rows)).collect();
+        let x: Vec<Vec<f64>> = (0..70).map(|_| random.vector(rows)).collect();
         let mut set = WorkingSet::new(rows, 3, &ElasticNet);
-        x.iter().for_each(|x| set.push_column(Predictor::new(Column::Dense(x), 0.1, 2.0), 1.0, 1.0));
+        let z: Vec<Predictor> = x.iter().map(|x| Predictor::new(Column::Dense(x), 0.1, 2.0)).collect();
         let (y, weights) = (vec![1.0 / 3.0; 3 * rows], random.weights(rows));
         let eta: Vec<f64> = random.vector(3 * rows).iter().map(|eta| 4.0 * eta).collect();
         let curvature = Multinomial::new(&y, &weights).curvature(&eta).unwrap();
-        let order: Vec<usize> = (0..old + count).map(|at| at * 37 % 90).collect();
+        let (runtime, mut single) = (runtime(2), SingleGram::default());
+        for (j, &z) in z.iter().enumerate() {
+            set.push_column(z, 1.0, 1.5);
+            if j == old {
+                single.renew(&runtime, &set, &curvature, 100_000);
+                single.columns(&runtime, &set, std::iter::empty(), &[0]).unwrap();
+            }
+        }
+        prop_assert!(single.is_in_use());
+        let order: Vec<usize> = (0..old + count).map(|at| at * 37 % 210).collect();
         let spread = |v: usize| {
             let mut z = vec![0.0; 3 * rows];
             z[v % 3 * rows..][..rows].copy_from_slice(&written(&set.exact[v / 3], rows));
             z
         };
         let spread: Vec<Vec<f64>> = order.iter().map(|&v| spread(v)).collect();
-        for (without, allowed) in [(vec![Shortcut::NegligibleRows], 1e-12), (Vec::new(), 0.02)] {
-            let runtime = Runtime::new(2, None, Tuning { without, ..Tuning::default() });
-            let found = columns(&runtime, &set, &curvature, order[..old].iter().copied().map(Some), &order[old..]).unwrap();
+        let slots = || order[..old].iter().copied().map(Some);
+        let exact = columns(&runtime, &set, &curvature, slots(), &order[old..]).unwrap();
+        let close = single.columns(&runtime, &set, slots(), &order[old..]).unwrap();
+        for (found, allowed) in [(exact, 1e-12), (close, 0.08)] {
             for (own, column) in spread[old..].iter().zip(found) {
                 let mut weighted = vec![0.0; 3 * rows];
                 curvature.apply(own, &mut weighted);

@@ -39,6 +39,8 @@ pub struct Support<'s> {
     per_yardstick: Vec<f64>,
     norms: Vec<Norm>,
     pub deflation: Option<Restricted<'s>>,
+    /// Whether the groups' lengths are solved for apart from the preconditioner.
+    has_radial_solve: bool,
 }
 
 /// A nonzero block b under a norm. Its `ridge` is `l2 + l1/‖b‖`, and its curvature is that
@@ -95,7 +97,13 @@ kernel! {
 }
 
 impl<'s> Support<'s> {
-    pub fn new(model: Model<'s>, squares: &[f64], explained: &[f64], beta: &[f64]) -> Self {
+    pub fn new(
+        model: Model<'s>,
+        squares: &[f64],
+        explained: &[f64],
+        beta: &[f64],
+        has_radial_solve: bool,
+    ) -> Self {
         let Model { set, point, .. } = model;
         let is_moving = |span: &&Span| match span.variables.len() {
             1 => set.scalar(span.variables.start).is_free(beta[span.variables.start]),
@@ -132,6 +140,7 @@ impl<'s> Support<'s> {
             per_yardstick: gather(&set.per_yardstick),
             norms: Vec::new(),
             deflation: None,
+            has_radial_solve,
             variables,
         };
         let mut first = 0;
@@ -235,6 +244,48 @@ impl<'s> Support<'s> {
             self.held.retain(|&at| self.scales[at] == 0.0);
         }
         worst
+    }
+
+    /// The entries of each block that can move. There must be one response.
+    pub fn open_blocks(&self) -> Vec<Range<usize>> {
+        let (mut norms, mut at, mut out) = (self.norms.iter().peekable(), 0, Vec::new());
+        while at < self.beta.len() {
+            let entries = norms
+                .next_if(|norm| norm.entries.start == at)
+                .map_or(at..at + 1, |norm| norm.entries.clone());
+            at = entries.end;
+            out.extend(
+                self.scales[entries.clone()].iter().any(|&scale| scale > 0.0).then_some(entries),
+            );
+        }
+        out
+    }
+
+    /// The penalty's curvature along u, on one block. It is infinite if u moves a held entry.
+    pub fn curvature_along(&self, entries: Range<usize>, u: &[f64]) -> f64 {
+        if u.iter().zip(&self.scales[entries.clone()]).any(|(&u, &scale)| u != 0.0 && scale == 0.0)
+        {
+            return f64::INFINITY;
+        }
+        let place = self.norms.binary_search_by_key(&entries.start, |norm| norm.entries.start);
+        let radial = place.map_or(0.0, |place| {
+            let Norm { l1, size, .. } = self.norms[place];
+            l1 / size * (short_dot(&self.beta[entries.clone()], u) / size).powi(2)
+        });
+        (self.ridge[entries.start] * short_dot(u, u) - radial).max(0.0)
+    }
+
+    /// Writes the penalty's Hessian times `direction`.
+    pub fn apply_penalty(&self, direction: &[f64], out: &mut [f64]) {
+        dense::multiply(out, direction, &self.ridge);
+        for Norm { entries, l1, size, .. } in &self.norms {
+            let b = &self.beta[entries.clone()];
+            let multiple = l1 / size * (short_dot(b, &direction[entries.clone()]) / size);
+            out[entries.clone()]
+                .iter_mut()
+                .zip(b)
+                .for_each(|(out, b)| *out -= multiple * (b / size));
+        }
     }
 
     /// Notes a new direction, and returns the penalty's curvature along it.

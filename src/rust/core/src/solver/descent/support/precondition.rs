@@ -1,7 +1,7 @@
 //! The preconditioner on a support: a diagonal or factored blocks, inside a deflation.
 
 use super::{short_dot, Norm, Support};
-use crate::kernels::{dense, kernel};
+use crate::kernels::dense;
 use crate::linalg::triangular;
 use crate::solver::descent::blocks::{BlockFactor, GramBlocks};
 use crate::solver::descent::deflation::Scaling;
@@ -9,14 +9,6 @@ use std::ops::Range;
 
 /// The share of a column's curvature that deflation may take away.
 const MOST_DEFLATED: f64 = 0.999;
-
-kernel! {
-    fn keep_free(_, values: &mut [f64], scales: &[f64]) {
-        for (value, &scale) in values.iter_mut().zip(scales) {
-            *value = if scale == 0.0 { 0.0 } else { *value };
-        }
-    }
-}
 
 impl Support<'_> {
     /// Sets up the preconditioner.
@@ -29,11 +21,14 @@ impl Support<'_> {
         self.renew_norms();
     }
 
-    /// Beyond N columns, most directions change no fit, and feel only the norms' curvature.
+    /// Beyond N columns, most directions change no fit, and feel only the norms' curvature. A radial
+    /// solve takes out much of what is left.
     fn fitted_share(&self) -> f64 {
         let columns = self.free() as f64 / self.model.set.responses as f64;
         if self.norms.iter().any(|norm| norm.l1 > 0.0) {
-            (self.model.set.rows as f64 / columns).min(1.0)
+            (self.model.set.rows as f64 / columns)
+                .min(1.0)
+                .powi(1 + i32::from(self.has_radial_solve))
         } else {
             1.0
         }
@@ -114,7 +109,7 @@ impl Support<'_> {
             triangular::solve(self.model.runtime, lower.as_ref(), &mut solved[first..]);
         }
         dense::multiply_by(out, &self.scales);
-        for norm in &self.norms {
+        for norm in self.norms.iter().filter(|_| !self.has_radial_solve) {
             let (b, scales) =
                 (&self.beta[norm.entries.clone()], &self.scales[norm.entries.clone()]);
             let out = &mut out[norm.entries.clone()];
@@ -129,7 +124,7 @@ impl Support<'_> {
         }
         if let Some(deflation) = &self.deflation {
             deflation.apply_transposed(self.model.runtime, out);
-            keep_free(out, &self.scales);
+            dense::keep_where_nonzero(out, &self.scales);
         }
     }
 }

@@ -1,0 +1,266 @@
+//! All of G for a tall working set, in single precision, so that variables join a factor for free.
+//!
+//! A diagonal H is a sum of terms `w·e_k·e_kᵀ` for each row. The multinomial's also has a term
+//! `p_k·p_l·(e_k − e_l)(e_k − e_l)ᵀ` for each pair of classes, and so G is made of one weighted Gram
+//! matrix for each pair. In a good fit most of those weights are negligible, and their rows are
+//! skipped. Every term is semidefinite, so G stays so.
+
+use crate::design::{Predictor, Values};
+use crate::error::try_filled;
+use crate::family::Curvature;
+use crate::kernels::outer::{self, Strip, HEIGHT, WIDTH};
+use crate::kernels::{dense, kernel};
+use crate::linalg::symmetric::MATMUL_SPEEDUP;
+use crate::runtime::{Runtime, Shortcut};
+use crate::solver::working_set::WorkingSet;
+use crate::Result;
+
+/// The lightest terms of a pair are skipped, up to this share of its weight.
+const NEGLIGIBLE: f64 = 0.05;
+/// A variable that has lost more than this share of its curvature with them gets it back.
+const MOST_LOST: f64 = 0.5;
+/// With fewer rows, G is a small part of the work.
+const LEAST_ROWS: usize = 1024;
+/// The terms that stay in the first-level cache.
+const RUN: usize = 96;
+/// How many times faster than a pass over columns this runs.
+const SPEEDUP: f64 = 10.0;
+/// The cost of finding one weight and deciding on it.
+const SORTING_COST: f64 = 20.0;
+/// The columns that join a factor in its lifetime cost about this many times as much as its first.
+const JOINING_COST: f64 = 2.0;
+
+/// The terms for responses `k ≤ l`, as rows and weights over `scale`, and their Gram matrix.
+struct Pair {
+    responses: (usize, usize),
+    terms: Vec<(u32, f32)>,
+    scale: f64,
+    /// A square for each two panels, by rows of the lower triangle.
+    squares: Vec<[Strip; WIDTH]>,
+}
+
+#[derive(Default)]
+pub struct SingleGram {
+    /// The predictors at a size of 1, by rows of `WIDTH`, and how many there are.
+    panels: Vec<Vec<Strip>>,
+    copied: usize,
+    /// Empty unless it is in use. The pairs cover the first `known` predictors.
+    pairs: Vec<Pair>,
+    known: usize,
+    /// The diagonal of H, and of G for the first `known` predictors, with nothing skipped.
+    weights: Vec<f64>,
+    squares: Vec<f64>,
+}
+
+fn cost(set: &WorkingSet, terms: usize) -> f64 {
+    terms as f64 * ((set.exact.len() + WIDTH) as f64).powi(2) / (2.0 * SPEEDUP)
+}
+
+impl SingleGram {
+    pub fn is_in_use(&self) -> bool {
+        !self.pairs.is_empty()
+    }
+
+    /// Of all of G, in dense multiply-adds.
+    pub fn cost(&self, set: &WorkingSet) -> f64 {
+        cost(set, self.terms())
+    }
+
+    fn terms(&self) -> usize {
+        self.pairs.iter().map(|pair| pair.terms.len()).sum()
+    }
+
+    /// Takes a new curvature, if that is cheaper than exact columns for a factor of this `size`.
+    pub fn renew(
+        &mut self,
+        runtime: &Runtime,
+        set: &WorkingSet,
+        curvature: &Curvature,
+        size: usize,
+    ) {
+        *self = Self {
+            panels: std::mem::take(&mut self.panels),
+            copied: self.copied,
+            ..Self::default()
+        };
+        let budget =
+            (1.0 + JOINING_COST) * (set.rows * size * size) as f64 / (2.0 * MATMUL_SPEEDUP);
+        let applies = set.rows >= LEAST_ROWS
+            && (set.responses > 1 || curvature.coupled.is_none())
+            && self.fits(set)
+            && !set.needs_exact_gram
+            && cost(set, set.rows * set.responses)
+                + SORTING_COST * (set.rows * set.responses.pow(2)) as f64
+                <= budget
+            && runtime.allows(Shortcut::SingleGram);
+        if applies {
+            self.take_terms(set, curvature);
+            if !(self.cost(set) <= budget && self.fits(set) && runtime.takes(Shortcut::SingleGram))
+            {
+                self.pairs.clear();
+            }
+        }
+    }
+
+    fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature) {
+        let rows = set.rows;
+        let (mut ones, mut weights) =
+            (vec![0.0; rows * set.responses], vec![0.0; rows * set.responses]);
+        for k in 0..set.responses {
+            ones[k * rows..][..rows].fill(1.0);
+            curvature.apply(&ones, &mut weights);
+            ones[k * rows..][..rows].fill(0.0);
+            // Row k of H sums to the weight of its own term, as each pair's term sums to 0.
+            let (diagonal, mut own) = (&weights[k * rows..][..rows], vec![0.0; rows]);
+            weights.chunks(rows).for_each(|w| dense::axpy(&mut own, 1.0, w));
+            self.weights.extend(diagonal);
+            self.pairs.push(Pair::new((k, k), &own, dense::sum(diagonal)));
+            for (l, w) in weights.chunks(rows).enumerate().skip(k + 1) {
+                self.pairs.push(Pair::new((k, l), w, dense::sum(w)));
+            }
+        }
+    }
+
+    /// Whether the columns are all doubles, and it takes at most half of the memory for factors, and
+    /// at most 32 MB more than they do.
+    pub fn fits(&self, set: &WorkingSet) -> bool {
+        let width = set.exact.len() + WIDTH;
+        let bytes = 4 * set.rows * width + 2 * self.pairs.len() * width * width;
+        bytes <= (set.factor_bytes / 2).min(8 * set.rows * width + (1 << 25))
+            && set.exact.iter().all(|z| matches!(z.values, Values::Dense(_)))
+    }
+
+    fn copy_new(&mut self, set: &WorkingSet) -> Result<()> {
+        let mut z = vec![0.0; set.rows];
+        for (j, predictor) in set.exact.iter().enumerate().skip(self.copied) {
+            if j % WIDTH == 0 {
+                self.panels.push(try_filled(Strip::default(), set.rows)?);
+            }
+            predictor.write(0..set.rows, &mut z);
+            let (panel, per_size) =
+                (&mut self.panels[j / WIDTH], 1.0 / set.sizes[j * set.responses]);
+            panel.iter_mut().zip(&z).for_each(|(row, z)| row.0[j % WIDTH] = (z * per_size) as f32);
+        }
+        self.copied = set.exact.len();
+        Ok(())
+    }
+
+    /// Extends the pairs to the predictors that have joined the set.
+    fn extend(&mut self, runtime: &Runtime, set: &WorkingSet) -> Result<()> {
+        self.copy_new(set)?;
+        let (new, weights) = (&set.exact[self.known..], &self.weights);
+        let squares = |z: &Predictor| -> Vec<f64> {
+            weights.chunks(set.rows).map(|w| z.weighted_square(w, 0.0)).collect()
+        };
+        self.squares.extend(runtime.map(new.len() * weights.len(), new.iter(), squares)?.concat());
+        let (panels, terms) = (&self.panels, self.terms());
+        while self.known < self.copied {
+            let (own, first) = (self.known / WIDTH, self.known % WIDTH / HEIGHT * HEIGHT);
+            let end = (self.copied - own * WIDTH).min(WIDTH).next_multiple_of(HEIGHT);
+            let mut pieces = Vec::new();
+            for Pair { terms, squares, .. } in &mut self.pairs {
+                squares.resize((own + 1) * (own + 2) / 2, [Strip::default(); WIDTH]);
+                pieces.extend(
+                    squares[own * (own + 1) / 2..]
+                        .iter_mut()
+                        .zip(panels)
+                        .map(|piece| (&*terms, piece)),
+                );
+            }
+            let work = terms * (end - first) * (own + 1) * WIDTH / SPEEDUP as usize;
+            runtime.for_each(work, pieces.into_iter(), |(terms, (square, other))| {
+                let out = &mut square[first..end];
+                out.fill(Strip::default());
+                terms
+                    .chunks(RUN)
+                    .for_each(|run| outer::add_products(out, run, &panels[own], first, other));
+            });
+            runtime.check()?;
+            self.known = self.copied.min((own + 1) * WIDTH);
+        }
+        Ok(())
+    }
+
+    /// As `gram::columns`.
+    pub fn columns(
+        &mut self,
+        runtime: &Runtime,
+        set: &WorkingSet,
+        old: impl Iterator<Item = Option<usize>>,
+        new: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
+        self.extend(runtime, set)?;
+        let responses = set.responses;
+        let slots: Vec<Option<usize>> = old.chain(new.iter().copied().map(Some)).collect();
+        let places: Vec<_> =
+            slots.iter().map(|v| v.map(|v| (v / responses, v % responses, set.sizes[v]))).collect();
+        let column = |slot: usize| {
+            let (j, k, size) = places[slot].expect("the new variables are last");
+            // Row j of each block (k, l), as `Zᵀ·diag(H_kl)·Z`.
+            let width = self.known.next_multiple_of(WIDTH);
+            let (mut rows, mut own) = (vec![0.0; responses * width], vec![0.0; width]);
+            for pair in
+                self.pairs.iter().filter(|pair| pair.responses.0 == k || pair.responses.1 == k)
+            {
+                pair.write_row(j, &mut own);
+                dense::axpy(&mut rows[k * width..][..width], pair.scale, &own);
+                let other = pair.responses.0 + pair.responses.1 - k;
+                if other != k {
+                    dense::axpy(&mut rows[other * width..][..width], -pair.scale, &own);
+                }
+            }
+            let entry = |(i, l, own): (usize, usize, f64)| rows[l * width + i] * size * own;
+            let mut column: Vec<f64> =
+                places[..=slot].iter().map(|place| place.map_or(0.0, entry)).collect();
+            let square = self.squares[j * responses + k];
+            if column[slot] < (1.0 - MOST_LOST) * square {
+                column[slot] = square;
+            }
+            column
+        };
+        runtime.map(
+            20 * new.len() * responses * self.known,
+            slots.len() - new.len()..slots.len(),
+            column,
+        )
+    }
+}
+
+kernel! {
+    /// The sum of those `multiple·weights` that are below `least`.
+    fn light_sum(_, weights: &[f64], multiple: f64, least: f64) -> f64 {
+        let mut sums = [0.0; 8];
+        for eight in weights.chunks(8) {
+            sums.iter_mut().zip(eight).for_each(|(sum, w)| *sum += if multiple * w < least { multiple * w } else { 0.0 });
+        }
+        sums.iter().sum()
+    }
+}
+
+impl Pair {
+    /// `total` is the sum that a weight is negligible beside, and has the weights' sign.
+    fn new(responses: (usize, usize), weights: &[f64], total: f64) -> Self {
+        let lost = |least: f64| light_sum(weights, 1.0 / total, least);
+        let mut thresholds = (0..8).map(|halvings| 0.5f64.powi(halvings) / weights.len() as f64);
+        let least = thresholds.find(|&least| lost(least) <= NEGLIGIBLE).unwrap_or(1e-20);
+        let terms =
+            (0..).zip(weights).map(|(row, w)| (row, w / total)).filter(|term| term.1 >= least);
+        let terms = terms.map(|(row, w)| (row, w as f32)).collect();
+        Self { responses, terms, scale: total.abs(), squares: Vec::new() }
+    }
+
+    /// Row j of the Gram matrix. What lies beyond the diagonal is read down a column.
+    fn write_row(&self, j: usize, out: &mut [f64]) {
+        let (own, at) = (j / WIDTH, j % WIDTH);
+        for (panel, out) in out.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
+            let (lower, upper) = (panel.max(own), panel.min(own));
+            let square = &self.squares[lower * (lower + 1) / 2 + upper];
+            let split = (j + 1).saturating_sub(panel * WIDTH).min(WIDTH);
+            out[..split].iter_mut().zip(&square[at].0).for_each(|(out, &x)| *out = x.into());
+            out[split..]
+                .iter_mut()
+                .zip(&square[split..])
+                .for_each(|(out, row)| *out = row.0[at].into());
+        }
+    }
+}
