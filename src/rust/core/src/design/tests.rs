@@ -124,6 +124,14 @@ proptest! {
             for (actual, expected) in results(true).iter().zip(&expected) {
                 assert!((actual - expected).abs() < 1e-10, "{actual} vs {expected}");
             }
+            let codes = Codes::new();
+            let rounded = |j: usize| Predictor::new(column(j, true), 0.3, 0.5).rounded(&codes, &mut []).unwrap();
+            let (z, mut left, mut right) = ((0..size).map(rounded).collect::<Vec<_>>(), b.clone(), v.clone());
+            products(&runtime, &z, &v, rows, &mut left);
+            combine(&runtime, &z, &b, rows, &mut right);
+            for (actual, expected) in left.iter().chain(&right).zip(&expected) {
+                assert!((actual - expected).abs() < 1e-5 * ((rows + size) as f64).sqrt(), "{actual} vs {expected}");
+            }
         });
     }
 }
