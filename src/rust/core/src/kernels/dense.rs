@@ -214,32 +214,6 @@ kernel! {
 }
 
 kernel! {
-    /// Appends `first + i` for each `i` with `base[i] + slope[i]·at ≥ threshold`.
-    pub fn select_reaching(
-        _,
-        base: &[f64],
-        slope: &[f64],
-        at: f64,
-        threshold: f64,
-        first: u32,
-        out: &mut Vec<u32>,
-    ) {
-        for (block, (base, slope)) in base.chunks(64).zip(slope.chunks(64)).enumerate() {
-            let mut mask = 0u64;
-            for (i, (base, slope)) in base.iter().zip(slope).enumerate() {
-                mask |= u64::from(base + slope * at >= threshold) << i;
-            }
-            let start = first + 64 * block as u32;
-            out.extend((0..mask.count_ones()).map(|_| {
-                let index = start + mask.trailing_zeros();
-                mask &= mask - 1;
-                index
-            }));
-        }
-    }
-}
-
-kernel! {
     /// Sets `values` to 0 wherever `mask` is.
     pub fn keep_where_nonzero(_, values: &mut [f64], mask: &[f64]) {
         for (value, &mask) in values.iter_mut().zip(mask) {

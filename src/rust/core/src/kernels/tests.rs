@@ -54,10 +54,6 @@ proptest! {
                 let added: f64 = (0..4).map(|c| multiples[c] * (x[c][i] - centre)).sum();
                 assert_near(out[i], v[0][i] + added + 2.0 * v[1][i] * (x[0][i] - centre));
             }
-            let mut found = Vec::new();
-            dense::select_reaching(&x[0], &x[1], 0.5, 0.2, 7, &mut found);
-            let expected = (0..len).filter(|&i| x[0][i] + 0.5 * x[1][i] >= 0.2);
-            assert!(found.iter().map(|&i| i as usize - 7).eq(expected));
         });
     }
 

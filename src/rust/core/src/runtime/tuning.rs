@@ -63,8 +63,6 @@ shortcuts! {
     Sketch,
     /// That bound is tightened by the column's last exact product.
     SketchCorrection,
-    /// The scores of sparse columns are bounded, or found, from a compact copy.
-    SparseSketch,
     /// The rows of a tall problem are evaluated a block at a time, on threads.
     RowBlocks,
     /// A sparse working set is laid out by rows and by columns.

@@ -17,6 +17,8 @@ const MOST_STEPS: usize = 30;
 
 /// A miss by less than this multiple is mended in a few passes.
 const SLIGHT_MISS: f64 = 4.0;
+/// A miss is forgiven after three solutions, or once this many rounded passes have paid for it.
+const PASSES_PER_MISS: f64 = 7.0;
 
 pub struct Rounding<'a> {
     codes: &'a Codes,
@@ -29,7 +31,7 @@ pub struct Rounding<'a> {
     last_passes: usize,
     /// The steps taken with the copies since then.
     steps: usize,
-    /// The exact evaluations that found a violation, each forgiven after three solutions.
+    /// The exact evaluations that found a violation, less those since forgiven.
     misses: f64,
 }
 
@@ -89,7 +91,8 @@ impl<'a> Rounding<'a> {
     pub fn note_solution(&mut self, passes: usize) {
         let spent = passes - std::mem::replace(&mut self.last_passes, passes);
         self.recent_passes += 0.25 * (spent as f64 - self.recent_passes);
-        (self.steps, self.misses) = (0, (self.misses - 1.0 / 3.0).max(0.0));
+        (self.steps, self.misses) =
+            (0, (self.misses - (self.recent_passes / PASSES_PER_MISS).max(1.0 / 3.0)).max(0.0));
     }
 
     /// Counts an exact evaluation that found this multiple of the violation allowed, unless it is

@@ -256,10 +256,7 @@ fn no_shortcut_changes_the_minimum() {
     }
     // The methods are forced above, classes are tested with G, and the other two from R.
     unused.retain(|shortcut| !METHODS.contains(shortcut));
-    assert_eq!(
-        unused,
-        [Shortcut::SingleGram, Shortcut::BlockDeflation, Shortcut::OverRelaxation]
-    );
+    assert_eq!(unused, [Shortcut::SingleGram, Shortcut::BlockDeflation, Shortcut::OverRelaxation]);
 }
 
 #[test]

@@ -246,6 +246,10 @@ fn update_block(
         for (v, (b, new)) in span.variables.clone().zip(beta.iter_mut().zip(&new)) {
             residual.subtract(v, new - std::mem::replace(b, *new));
         }
+        // One column's responses do not interact, so their largest square is a bound.
+        if beta.len() == model.set.responses {
+            break;
+        }
         let (mut along, mut square) = (0.0, 0.0);
         for (i, v) in span.variables.clone().enumerate() {
             along += (residual.gradient(v) - gradient[i]) * (new[i] - start[i]);

@@ -15,8 +15,11 @@ use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 
-/// The lightest terms of a pair are skipped, up to this share of its weight.
-const NEGLIGIBLE: f64 = 0.05;
+/// The lightest terms are skipped, up to this share of the weight: of a response's own, and of a
+/// pair's, whose rows other pairs cover too.
+const NEGLIGIBLE: (f64, f64) = (0.002, 0.04);
+/// The terms kept for each variable, on average. With fewer, G would lose its least eigenvalues.
+const LEAST_TERMS: usize = 12;
 /// A variable that has lost more than this share of its curvature with them gets it back.
 const MOST_LOST: f64 = 0.5;
 /// With fewer rows, G is a small part of the work.
@@ -94,7 +97,7 @@ impl SingleGram {
                 <= budget
             && runtime.allows(Shortcut::SingleGram);
         if applies {
-            self.take_terms(set, curvature);
+            self.take_terms(set, curvature, size);
             if !(self.cost(set) <= budget && self.fits(set) && runtime.takes(Shortcut::SingleGram))
             {
                 self.pairs.clear();
@@ -102,8 +105,9 @@ impl SingleGram {
         }
     }
 
-    fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature) {
-        let rows = set.rows;
+    fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature, size: usize) {
+        let (rows, fewest) =
+            (set.rows, 2 * LEAST_TERMS * size / (set.responses * (set.responses + 1)));
         let (mut ones, mut weights) =
             (vec![0.0; rows * set.responses], vec![0.0; rows * set.responses]);
         for k in 0..set.responses {
@@ -114,9 +118,9 @@ impl SingleGram {
             let (diagonal, mut own) = (&weights[k * rows..][..rows], vec![0.0; rows]);
             weights.chunks(rows).for_each(|w| dense::axpy(&mut own, 1.0, w));
             self.weights.extend(diagonal);
-            self.pairs.push(Pair::new((k, k), &own, dense::sum(diagonal)));
+            self.pairs.push(Pair::new((k, k), &own, dense::sum(diagonal), fewest));
             for (l, w) in weights.chunks(rows).enumerate().skip(k + 1) {
-                self.pairs.push(Pair::new((k, l), w, dense::sum(w)));
+                self.pairs.push(Pair::new((k, l), w, dense::sum(w), fewest));
             }
         }
     }
@@ -227,22 +231,26 @@ impl SingleGram {
 }
 
 kernel! {
-    /// The sum of those `multiple·weights` that are below `least`.
-    fn light_sum(_, weights: &[f64], multiple: f64, least: f64) -> f64 {
+    /// The sum of those `multiple·weights` that are below `least`, and the count of the others.
+    fn split_at(_, weights: &[f64], multiple: f64, least: f64) -> (f64, usize) {
         let mut sums = [0.0; 8];
         for eight in weights.chunks(8) {
             sums.iter_mut().zip(eight).for_each(|(sum, w)| *sum += if multiple * w < least { multiple * w } else { 0.0 });
         }
-        sums.iter().sum()
+        (sums.iter().sum(), weights.iter().filter(|&&w| multiple * w >= least).count())
     }
 }
 
 impl Pair {
     /// `total` is the sum that a weight is negligible beside, and has the weights' sign.
-    fn new(responses: (usize, usize), weights: &[f64], total: f64) -> Self {
-        let lost = |least: f64| light_sum(weights, 1.0 / total, least);
-        let mut thresholds = (0..8).map(|halvings| 0.5f64.powi(halvings) / weights.len() as f64);
-        let least = thresholds.find(|&least| lost(least) <= NEGLIGIBLE).unwrap_or(1e-20);
+    fn new(responses: (usize, usize), weights: &[f64], total: f64, fewest: usize) -> Self {
+        let share = if responses.0 == responses.1 { NEGLIGIBLE.0 } else { NEGLIGIBLE.1 };
+        let spares = |&least: &f64| {
+            let (lost, kept) = split_at(weights, 1.0 / total, least);
+            lost <= share && kept >= fewest
+        };
+        let mut thresholds = (0..12).map(|steps| 0.4f64.powi(steps) / weights.len() as f64);
+        let least = thresholds.find(spares).unwrap_or(1e-6 / weights.len() as f64);
         let terms =
             (0..).zip(weights).map(|(row, w)| (row, w / total)).filter(|term| term.1 >= least);
         let terms = terms.map(|(row, w)| (row, w as f32)).collect();

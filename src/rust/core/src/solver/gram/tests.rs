@@ -30,7 +30,7 @@ proptest! {
         for (j, &z) in z.iter().enumerate() {
             set.push_column(z, 1.0, 1.5);
             if j == old {
-                single.renew(&runtime, &set, &curvature, 100_000);
+                single.renew(&runtime, &set, &curvature, 150);
                 single.columns(&runtime, &set, std::iter::empty(), &[0]).unwrap();
             }
         }
