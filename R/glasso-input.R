@@ -1,4 +1,4 @@
-# The input of the graphical lasso. The solver holds about ten matrices of the size of S.
+# The input of the graphical lasso. The solver holds about six matrices of the size of S.
 
 most_graph_variables <- 10000
 
@@ -21,7 +21,8 @@ read_covariance <- function(x, covariance, standardize, estimator = NULL) {
   }
   names <- colnames(x %||% covariance)
   covariance <- if (is.null(x)) {
-    read_symmetric(match_square(covariance, NULL, "S"), "S")
+    is_ordered <- is.matrix(covariance) && identical(rownames(covariance), names)
+    read_symmetric(if (is_ordered) covariance else match_square(covariance, NULL, "S"), "S")
   } else {
     data_covariance(x, estimator)
   }
@@ -32,7 +33,7 @@ read_covariance <- function(x, covariance, standardize, estimator = NULL) {
   if (!is.null(x) && standardize) {
     covariance <- symmetrize(stats::cov2cor(covariance))
   }
-  `dimnames<-`(covariance, list(names, names))
+  if (is.null(names)) unname(covariance) else `dimnames<-`(covariance, list(names, names))
 }
 
 # NULL stands for Pearson's, from complete data.
@@ -141,10 +142,26 @@ warn_if_indefinite <- function(covariance) {
 
 symmetrize <- function(square) square / 2 + t(square) / 2
 
+# The columns of a square in runs, to be worked on without copying it whole.
+column_runs <- function(square) split(seq_len(ncol(square)), (seq_len(ncol(square)) - 1) %/% 64)
+
+is_own_transpose <- function(square) {
+  for (run in column_runs(square)) {
+    above <- seq_len(max(run))
+    if (!all(square[above, run, drop = FALSE] == t(square[run, above, drop = FALSE]))) {
+      return(FALSE)
+    }
+  }
+  TRUE
+}
+
 read_symmetric <- function(square, name, ...) {
   square <- as.matrix(check_numbers(square, name, ...))
   if (nrow(square) != ncol(square)) {
     abort("`", name, "` must be square, not ", nrow(square), " by ", ncol(square), ".")
+  }
+  if (is_own_transpose(square)) {
+    return(square)
   }
   mirror <- t(square)
   scale <- if (name == "S") tcrossprod(sqrt(abs(diag(square)))) else pmin(square, mirror)

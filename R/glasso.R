@@ -147,7 +147,11 @@ strong_glasso <- function(
     abort("`penalty.factor` must be finite on the diagonal when `penalize.diagonal = TRUE`.")
   }
   threads <- thread_count(threads)
-  largest <- graph_start(covariance, settings, threads)$lambda
+  largest <- if (is.null(settings$weights)) {
+    largest_off_diagonal(covariance)
+  } else {
+    graph_start(covariance, settings, threads)$lambda
+  }
   lambda <- if (is.null(lambda)) {
     steps <- seq(0, 1, length.out = check_number(nlambda, "nlambda", 1, most_lambdas, whole = TRUE))
     unique(largest * check_number(lambda.min.ratio, "lambda.min.ratio", 1e-12, 1)^steps)
@@ -243,6 +247,14 @@ new_graph_fit <- function(path, names, size, nobs, gamma) {
     fit$lambda.ebic <- fit$lambda[which.min(fit$ebic)]
   }
   fit
+}
+
+largest_off_diagonal <- function(square) {
+  max(vapply(column_runs(square), FUN.VALUE = 1, function(run) {
+    part <- square[seq_len(max(run)), run, drop = FALSE]
+    part[cbind(run, seq_along(run))] <- 0
+    max(max(part), -min(part))
+  }))
 }
 
 # The least lambda with no penalized edge, and the size of each gradient there. Unpenalized edges

@@ -159,3 +159,27 @@ test_that("named weights and data are matched to the variables", {
   expect_equal(turned$precision, fit$precision)
   expect_equal(check_kkt(fit, rev(mtcars)), check_kkt(fit, mtcars))
 })
+
+test_that("a large sparse graph has the violations and likelihood that plain R finds", {
+  set.seed(1)
+  x <- matrix(rnorm(200 * 650), 200)
+  for (j in 4:650) {
+    x[, j] <- scale(x[, j] + x[, sample(j - 1, 3)] %*% c(0.4, -0.3, 0.3))
+  }
+  s <- cor(x)
+  fit <- strong_glasso(S = s, lambda = c(0.35, 0.25, 0.2), nobs = 200, gamma = 0, threads = 1)
+  expect_equal(fit$screening$components[3], 1)
+  expect_close(fit$kkt, plain_graph_kkt(fit$precision, fit$lambda, s), 1e-9)
+  expect_lte(max(fit$kkt), 1e-4)
+  loss <- sapply(fit$precision, function(theta) sum(s * theta) - Matrix::determinant(theta)$modulus)
+  expect_equal(fit$ebic, 200 * loss + fit$df * log(200))
+  shared <- strong_glasso(S = s, lambda = fit$lambda, threads = 2)
+  expect_identical(shared$precision, fit$precision)
+})
+
+test_that("a graph is solved when the first guess at its covariance is indefinite", {
+  s <- cor(chain_data(5, 70))
+  expect_lt(min(eigen(diag(0.1, 70) + sign(s) * pmax(abs(s) - 0.1, 0))$values), 0)
+  fit <- strong_glasso(S = s, lambda = 0.1)
+  expect_lte(plain_graph_kkt(fit$precision, 0.1, s), 1e-4)
+})

@@ -1,23 +1,25 @@
 //! One column's lasso: minimize `βᵀWβ/2 − sᵀβ + Σ penalty·|β|` over the other variables.
 //! The new column of W is `Wβ`.
 
+use super::mirrored::Mirrored;
+use super::scaled::Limits;
+use super::Sparse;
 use crate::kernels::dense::{self, axpy, dot};
-use crate::kernels::kernel;
 use crate::penalty::ScalarTerm;
 use crate::runtime::Runtime;
 use faer::Mat;
+use std::array::from_fn;
 
 /// Far more changes of support than a column needs. The certificate judges what they leave.
 const MAX_ROUNDS: usize = 200;
 
 pub struct ColumnProblem<'a> {
     pub j: usize,
-    pub w: &'a Mat<f64>,
-    pub s: &'a [f64],
-    pub penalty: &'a [f64],
+    pub diagonal: f64,
+    pub limits: &'a Limits,
 }
 
-/// Scratch space. All but `product` is indexed by position in `members`.
+/// Scratch space. All before `product` is indexed by position in `members`.
 #[derive(Default)]
 pub struct ColumnSolver {
     members: Vec<usize>,
@@ -27,11 +29,13 @@ pub struct ColumnSolver {
     /// `Wβ − s`.
     gradient: Vec<f64>,
     penalties: Vec<f64>,
-    product: Vec<f64>,
+    /// The new column of W.
+    pub product: Vec<f64>,
+    excess: Vec<f64>,
 }
 
 /// `out = Σ multiples[c]·column(c)`.
-fn combine<'m>(
+pub fn combine<'m>(
     out: &mut Vec<f64>,
     len: usize,
     multiples: &[f64],
@@ -39,69 +43,68 @@ fn combine<'m>(
 ) {
     out.clear();
     out.resize(len, 0.0);
-    dense::add_many(out, multiples, column);
-}
-
-kernel! {
-    /// How far each entry of w off the support lies outside its box.
-    fn box_excess(_, s: &[f64], penalty: &[f64], w: &[f64], beta: &[f64]) -> Vec<f64> {
-        let mut out = w.to_vec();
-        for ((out, &b), (s, room)) in out.iter_mut().zip(beta).zip(s.iter().zip(penalty)) {
-            let excess = (*out - s).abs() - room;
-            *out = if (b == 0.0) & (excess > 0.0) { excess } else { 0.0 };
-        }
-        out
+    let (eights, rest) = multiples.split_at(multiples.len() / 8 * 8);
+    dense::add_many(out, eights, &column);
+    // The rest go together too, as memory serves several streams faster than one.
+    let last = |c: usize| (column(eights.len() + c.min(rest.len() - 1)), 0.0);
+    let multiple = |c: usize| rest.get(c).copied().unwrap_or(0.0);
+    match rest.len() {
+        0 => (),
+        1..=2 => dense::add_columns::<2>(out, &from_fn(last), &from_fn(multiple)),
+        3..=4 => dense::add_columns::<4>(out, &from_fn(last), &from_fn(multiple)),
+        _ => dense::add_columns::<8>(out, &from_fn(last), &from_fn(multiple)),
     }
 }
 
 impl ColumnSolver {
-    /// Updates the coefficients of column `j` and returns its new column of W.
+    /// Updates `beta`, starting from its support and the `seeds`. False if there is no solution.
     pub fn solve(
         &mut self,
         runtime: &Runtime,
-        ColumnProblem { j, w, s, penalty }: ColumnProblem,
-        beta: &mut [f64],
+        ColumnProblem { j, diagonal, limits }: ColumnProblem,
+        w: &mut Mirrored,
+        beta: &mut Sparse,
+        mut seeds: Vec<usize>,
         mut accuracy: f64,
-        seeds: Option<&dyn Fn(usize, usize) -> bool>,
-    ) -> &[f64] {
-        self.members.resize(s.len(), 0);
-        let mut count = 0;
-        for (i, &b) in beta.iter().enumerate() {
-            self.members[count] = i;
-            count += usize::from((b != 0.0) | seeds.is_some_and(|is_seed| is_seed(i, j)));
-        }
-        self.members.truncate(count);
+    ) -> bool {
+        let Limits { s, room } = limits;
         for _ in 0..MAX_ROUNDS {
-            let size = self.members.len();
+            if !seeds.is_empty() {
+                beta.extend(seeds.iter().map(|&i| (i, 0.0)));
+                beta.sort_by_key(|entry| entry.0);
+                beta.dedup_by_key(|entry| entry.0);
+            }
+            self.members = beta.iter().map(|entry| entry.0).collect();
+            self.beta = beta.iter().map(|entry| entry.1).collect();
+            let (size, w) = (beta.len(), w.with_columns(self.members.iter().copied()));
             self.gather(w);
-            self.beta = self.members.iter().map(|&i| beta[i]).collect();
-            self.penalties = self.members.iter().map(|&i| penalty[i]).collect();
+            self.penalties = self.members.iter().map(|&i| room[i]).collect();
             combine(&mut self.gradient, size, &self.beta, |c| &self.gram[c * size..][..size]);
             self.gradient.iter_mut().zip(&self.members).for_each(|(g, &i)| *g -= s[i]);
             self.minimize(runtime, accuracy);
+            beta.iter_mut().zip(&self.beta).for_each(|(entry, &b)| entry.1 = b);
+            beta.retain(|entry| entry.1 != 0.0);
+            self.beta.retain(|&b| b != 0.0);
             if runtime.check().is_err() {
                 break;
             }
-            self.members.iter().zip(&self.beta).for_each(|(&i, &b)| beta[i] = b);
-
-            combine(&mut self.product, s.len(), &self.beta, |c| w.col_as_slice(self.members[c]));
-            self.product[j] = w[(j, j)];
+            combine(&mut self.product, s.len(), &self.beta, |c| w.col_as_slice(beta[c].0));
+            self.product[j] = diagonal;
             // W stays positive definite just when this Schur complement is positive.
-            let is_definite = w[(j, j)] > dot(&self.product, beta);
-            let mut excess = box_excess(s, penalty, &self.product, beta);
-            excess[j] = 0.0;
-            if is_definite && dense::largest_deviation(&excess, 0.0) <= 2.0 * accuracy {
-                return &self.product;
+            let is_definite = diagonal > super::dot(beta, &self.product);
+            limits.excess(&self.product, &mut self.excess);
+            beta.iter().for_each(|&(i, _)| self.excess[i] = 0.0);
+            self.excess[j] = 0.0;
+            if is_definite && dense::largest_deviation(&self.excess, 0.0) <= 2.0 * accuracy {
+                return true;
             }
-            self.members =
-                (0..s.len()).filter(|&i| beta[i] != 0.0 || excess[i] > 2.0 * accuracy).collect();
+            seeds = (0..s.len()).filter(|&i| self.excess[i] > 2.0 * accuracy).collect();
             accuracy *= if is_definite { 1.0 } else { 0.1 };
             if accuracy < 1e-18 {
                 break;
             }
         }
-        self.product = w.col_as_slice(j).to_vec();
-        &self.product
+        false
     }
 
     /// Four columns at a time share each index and its bounds check.
@@ -110,9 +113,9 @@ impl ColumnSolver {
         self.gram.resize(self.gram.len().max((size + 3) * size), 0.0);
         for (four, out) in self.members.chunks(4).zip(self.gram.chunks_mut(4 * size.max(1))) {
             let source = |c: usize| &w.col_as_slice(four[c.min(four.len() - 1)])[..w.nrows()];
-            let from: [&[f64]; 4] = std::array::from_fn(source);
+            let from: [&[f64]; 4] = from_fn(source);
             let mut parts = out.chunks_exact_mut(size);
-            let mut to: [&mut [f64]; 4] = std::array::from_fn(|_| parts.next().expect("padded"));
+            let mut to: [&mut [f64]; 4] = from_fn(|_| parts.next().expect("padded"));
             for (at, &i) in self.members.iter().enumerate() {
                 to.iter_mut().zip(from).for_each(|(to, from)| to[at] = from[i]);
             }

@@ -7,22 +7,40 @@
 //!
 //! The work is done on the correlation scale, with the penalty rescaled to match.
 
+mod blocks;
+mod certificate;
 mod column;
 mod component;
+mod inverse;
+mod mirrored;
+mod scaled;
+mod square;
+mod start;
 
-use crate::error::try_matrix;
 use crate::problem::{SparseColumns, StopReason};
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
+use blocks::Blocks;
 use component::{Component, Solution};
 use faer::Mat;
 use ndarray::ArrayView2;
+use scaled::{reaching, Limits, Scaled};
 
 /// The yardstick, on the correlation scale, when no pair has a penalty.
 const UNPENALIZED_YARDSTICK: f64 = 1e-4;
 
 /// A smaller component is solved before a thread could start.
 const LEAST_SHARED_NODES: usize = 30;
+
+/// With this many variables for each entry of a column, checking a start costs more than sweeps do.
+const UNCHECKED_SPARSITY: usize = 50;
+
+/// The rows and values of a column's entries, in order.
+type Sparse = Vec<(usize, f64)>;
+
+fn dot(a: &Sparse, b: &[f64]) -> f64 {
+    a.iter().map(|&(i, a)| a * b[i]).sum()
+}
 
 pub struct GraphProblem<'a> {
     /// Symmetric, with a positive diagonal.
@@ -62,13 +80,12 @@ struct Tracer<'a> {
     problem: &'a GraphProblem<'a>,
     /// The standard deviations.
     scales: Vec<f64>,
-    reciprocals: Vec<f64>,
     least_weight: f64,
     /// `Θ⁻¹` and the columns' regression coefficients, at the last λ.
-    covariance: Mat<f64>,
-    coefficients: Mat<f64>,
+    covariance: Blocks,
+    coefficients: Vec<Sparse>,
     /// `Θ⁻¹` at the λ before that.
-    earlier: Mat<f64>,
+    earlier: Blocks,
 }
 
 pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> Result<GraphPath> {
@@ -76,13 +93,11 @@ pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> R
     let mut tracer = Tracer {
         problem,
         scales: problem.covariance.diag().iter().map(|s| s.sqrt()).collect(),
-        reciprocals: problem.covariance.diag().iter().map(|s| 1.0 / s.sqrt()).collect(),
         least_weight: least_weight(problem),
-        covariance: try_matrix(size, size)?,
-        coefficients: try_matrix(size, size)?,
-        earlier: try_matrix(size, size)?,
+        covariance: Blocks::identity(size),
+        coefficients: vec![Sparse::new(); size],
+        earlier: Blocks::identity(size),
     };
-    tracer.covariance.diagonal_mut().fill(1.0);
     let mut path = GraphPath { steps: Vec::new(), stop_reason: StopReason::Complete };
     for (index, &lambda) in problem.lambdas.iter().enumerate() {
         match runtime.recycling(|| tracer.solve_at(runtime, lambda, &problem.lambdas[..index]))? {
@@ -100,46 +115,87 @@ pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> R
 /// The least positive weight of a pair, over the larger of its two variances.
 fn least_weight(problem: &GraphProblem) -> f64 {
     let variances = problem.covariance.diag();
+    let Some(weights) = problem.weights else {
+        let largest = variances.iter().copied().fold(0.0, f64::max);
+        return if variances.len() > 1 { 1.0 / largest } else { f64::INFINITY };
+    };
     let pairs = (0..variances.len()).flat_map(|j| (0..j).map(move |i| (i, j)));
-    let scaled =
-        |(i, j)| problem.weights.map_or(1.0, |w| w[(j, i)]) / variances[i].max(variances[j]);
+    let scaled = |(i, j)| weights[(j, i)] / variances[i].max(variances[j]);
     pairs.map(scaled).filter(|&weight| weight > 0.0).fold(f64::INFINITY, f64::min)
 }
 
+/// The least variable that j is known to be linked to, directly or not.
+fn root(parents: &mut [usize], mut j: usize) -> usize {
+    while parents[j] != j {
+        parents[j] = parents[parents[j]];
+        j = parents[j];
+    }
+    j
+}
+
 impl Tracer<'_> {
-    fn correlation(&self, i: usize, j: usize) -> f64 {
-        self.problem.covariance[(j, i)] * (self.reciprocals[i] * self.reciprocals[j])
-    }
-
-    fn penalty(&self, lambda: f64, i: usize, j: usize) -> f64 {
-        match self.problem.weights.map_or(1.0, |weights| weights[(j, i)]) {
-            _ if i == j && !self.problem.penalizes_diagonal => 0.0,
-            f64::INFINITY => f64::INFINITY,
-            weight => lambda * weight * (self.reciprocals[i] * self.reciprocals[j]),
-        }
-    }
-
     /// The sequential strong rule, for the `threshold` 2λ − λ₀.
-    fn is_strong(&self, threshold: f64, i: usize, j: usize) -> bool {
-        let gradient = self.correlation(i, j) - self.covariance[(i, j)];
-        i != j && gradient.abs() >= self.penalty(threshold, i, j)
+    fn is_strong(&self, whole: &Scaled, threshold: f64, i: usize, j: usize) -> bool {
+        let gradient = whole.correlation(i, j) - self.covariance.get(i, j);
+        i != j && gradient.abs() >= whole.penalty(threshold, i, j)
     }
 
-    fn components(&self, lambda: f64) -> Vec<Vec<usize>> {
-        let mut unvisited: Vec<usize> = (0..self.scales.len()).rev().collect();
-        let mut components = Vec::new();
-        while let Some(first) = unvisited.pop() {
-            let (mut nodes, mut next) = (vec![first], 0);
-            while let Some(&j) = nodes.get(next) {
-                let is_linked =
-                    |i: &mut usize| self.correlation(*i, j).abs() > self.penalty(lambda, *i, j);
-                nodes.extend(unvisited.extract_if(.., is_linked));
-                next += 1;
+    /// The components, and how many strong pairs each variable is in.
+    fn survey(
+        &self,
+        runtime: &Runtime,
+        whole: &Scaled,
+        threshold: f64,
+    ) -> Result<(Vec<Vec<usize>>, Vec<usize>)> {
+        let size = whole.size();
+        let (mut parents, mut kept) = ((0..size).collect::<Vec<_>>(), vec![0; size]);
+        let (mut limits, mut w) = (Limits::default(), vec![0.0; size]);
+        for j in 0..size {
+            runtime.check()?;
+            whole.read(j, j, &mut limits);
+            w.fill(0.0);
+            let mut own = root(&mut parents, j);
+            for at in reaching(&limits.s, &w, &limits.room, 1.0) {
+                if parents[j + at] != own && limits.s[at].abs() > limits.room[at] {
+                    let other = root(&mut parents, j + at);
+                    parents[own.max(other)] = own.min(other);
+                    own = own.min(other);
+                }
             }
-            nodes.sort_unstable();
-            components.push(nodes);
+            self.covariance.add_column(j, 1.0, |i| i, &mut w);
+            whole.read_penalties(threshold, j, j, &mut limits.room);
+            let strong = reaching(&limits.s[1..], &w[j + 1..], &limits.room[1..], 1.0);
+            kept[j] += strong.len();
+            strong.iter().for_each(|at| kept[j + 1 + at] += 1);
         }
-        components
+        let mut components = vec![Vec::new(); size];
+        (0..size).for_each(|j| components[root(&mut parents, j)].push(j));
+        components.retain(|nodes| !nodes.is_empty());
+        Ok((components, kept))
+    }
+
+    /// W on a component, `ratio` of a step beyond the last, and cut to the box if it `clips`.
+    /// Components only merge as λ falls, so each holds whole blocks.
+    fn extrapolate(
+        &self,
+        scaled: &Scaled,
+        places: &[(usize, usize)],
+        ratio: f64,
+        clips: bool,
+    ) -> Result<Mat<f64>> {
+        let (mut w, mut limits) = (square::zeros(scaled.size())?, Limits::default());
+        for (at, &j) in scaled.nodes.iter().enumerate() {
+            let column = w.col_as_slice_mut(at);
+            self.covariance.add_column(j, 1.0 + ratio, |i| places[i].1, column);
+            if ratio > 0.0 {
+                self.earlier.add_column(j, -ratio, |i| places[i].1, column);
+            }
+            if clips {
+                scaled.read(at, 0, &mut limits);
+                start::pull_in(column, at, &limits, 1.0, true);
+            }
+        }
+        Ok(w)
     }
 
     fn solve_at(
@@ -160,35 +216,37 @@ impl Tracer<'_> {
             }
             _ => 0.0,
         };
-        let components = self.components(lambda);
+        let whole = Scaled::new(self.problem, lambda, (0..size).collect());
+        let (components, kept) = self.survey(runtime, &whole, threshold)?;
+        let places = blocks::places(size, components.iter());
         let solve = |nodes: &[usize], runtime: &Runtime| {
-            let gather = |entry: &dyn Fn(usize, usize) -> f64| -> Result<Mat<f64>> {
-                let mut out = try_matrix(nodes.len(), nodes.len())?;
-                for (b, &j) in nodes.iter().enumerate() {
-                    out.col_as_slice_mut(b)
-                        .iter_mut()
-                        .zip(nodes)
-                        .for_each(|(out, &i)| *out = entry(i, j));
-                }
-                Ok(out)
+            let guess = || -> Result<Component> {
+                let scaled = whole.select(nodes);
+                let own = |&j: &usize| {
+                    self.coefficients[j].iter().map(|&(i, b)| (places[i].1, b)).collect()
+                };
+                let covariance = self.extrapolate(&scaled, &places, ratio, true)?;
+                let coefficients = nodes.iter().map(own).collect();
+                Ok(Component { scaled, covariance, coefficients, free_yardstick })
             };
-            let mut component = Component {
-                correlation: gather(&|i, j| self.correlation(i, j))?,
-                penalty: gather(&|i, j| self.penalty(lambda, i, j))?,
-                covariance: gather(&|i, j| self.covariance[(i, j)])?,
-                coefficients: gather(&|i, j| self.coefficients[(i, j)])?,
-                free_yardstick,
-            };
-            let guess = gather(&|i, j| {
-                (1.0 + ratio) * self.covariance[(i, j)] - ratio * self.earlier[(i, j)]
-            })?;
             let is_strong = |a: usize, b: usize| {
-                threshold > 0.0 && self.is_strong(threshold, nodes[a], nodes[b])
+                threshold > 0.0 && self.is_strong(&whole, threshold, nodes[a], nodes[b])
             };
-            if !component.enter_box(runtime, guess)? {
+            // The certificate stands whatever the start was.
+            let entries: usize = nodes.iter().map(|&j| 1 + self.coefficients[j].len()).sum();
+            if UNCHECKED_SPARSITY * entries < nodes.len().pow(2)
+                && runtime.takes(Shortcut::SparseCertificate)
+            {
+                if let Ok(solution) = guess()?.solve(runtime, &is_strong, self.problem, false)? {
+                    return Ok(Ok(solution));
+                }
+            }
+            let mut component = guess()?;
+            let last = || self.extrapolate(&whole.select(nodes), &places, 0.0, false);
+            if !component.enter_box(runtime, &last)? {
                 return Ok(Err(StopReason::NoSolution));
             }
-            component.solve(runtime, &is_strong, self.problem)
+            component.solve(runtime, &is_strong, self.problem, true)
         };
         let solutions =
             match components.iter().filter(|nodes| nodes.len() > LEAST_SHARED_NODES).count() {
@@ -204,11 +262,10 @@ impl Tracer<'_> {
             Ok(solutions) => solutions,
             Err(reason) => return Ok(Err(reason)),
         };
-        let kept = |j: usize| (0..size).filter(|&i| self.is_strong(threshold, i, j)).count();
-        let kept: Vec<usize> = (0..size).map(kept).collect();
-        let precision = self.assemble(&components, &solutions)?;
-        let is_missed =
-            |j: usize, &i: &i32| i as usize != j && !self.is_strong(threshold, i as usize, j);
+        let precision = self.assemble(&places, &solutions)?;
+        let is_missed = |j: usize, &i: &i32| {
+            i as usize != j && !self.is_strong(&whole, threshold, i as usize, j)
+        };
         let missed = precision.starts.windows(2).enumerate().map(|(j, span)| {
             precision.rows[span[0] as usize..span[1] as usize]
                 .iter()
@@ -218,8 +275,8 @@ impl Tracer<'_> {
         let log_variances: f64 = self.scales.iter().map(|s| 2.0 * s.ln()).sum();
         let step = GraphStep {
             lambda,
-            fit: solutions.iter().map(|s| s.fit).sum::<f64>() - log_variances,
-            kkt: solutions.iter().fold(0.0, |worst, s| worst.max(s.kkt)),
+            fit: solutions.iter().map(|s| s.certificate.fit).sum::<f64>() - log_variances,
+            kkt: solutions.iter().fold(0.0, |worst, s| worst.max(s.certificate.kkt)),
             components: components.len(),
             strong_rows: kept.iter().filter(|&&count| count > 0).count(),
             strong_pairs: kept.iter().sum::<usize>() / 2,
@@ -227,19 +284,18 @@ impl Tracer<'_> {
             sweeps: solutions.iter().map(|s| s.sweeps).max().unwrap_or(0),
             precision,
         };
-        self.remember(&components, &solutions);
+        self.remember(solutions);
         Ok(Ok(step))
     }
 
-    fn assemble(&self, components: &[Vec<usize>], solutions: &[Solution]) -> Result<SparseColumns> {
-        let mut places = vec![(0, 0); self.scales.len()];
-        for (k, nodes) in components.iter().enumerate() {
-            nodes.iter().enumerate().for_each(|(at, &node)| places[node] = (k, at));
-        }
+    fn assemble(&self, places: &[(usize, usize)], solutions: &[Solution]) -> Result<SparseColumns> {
         let mut upper = SparseColumns::empty();
         for (j, &(k, at)) in places.iter().enumerate() {
-            let column = &solutions[k].precision.col_as_slice(at)[..=at];
-            for (&i, value) in components[k].iter().zip(column).filter(|entry| *entry.1 != 0.0) {
+            let Solution { component, certificate, .. } = &solutions[k];
+            for &(row, value) in
+                certificate.precision[at].iter().filter(|e| e.0 <= at && e.1 != 0.0)
+            {
+                let i = component.scaled.nodes[row];
                 upper.rows.push(i as i32);
                 upper.values.push(value / self.scales[i] / self.scales[j]);
             }
@@ -248,16 +304,16 @@ impl Tracer<'_> {
         Ok(upper)
     }
 
-    /// Components only merge as λ falls, so the entries between them stay 0.
-    fn remember(&mut self, components: &[Vec<usize>], solutions: &[Solution]) {
-        self.earlier.copy_from(&self.covariance);
-        for (nodes, solution) in components.iter().zip(solutions) {
-            for (b, &j) in nodes.iter().enumerate() {
-                for (a, &i) in nodes.iter().enumerate() {
-                    self.covariance[(i, j)] = solution.covariance[(a, b)];
-                    self.coefficients[(i, j)] = solution.coefficients[(a, b)];
-                }
+    fn remember(&mut self, solutions: Vec<Solution>) {
+        let mut blocks = Vec::new();
+        for Solution { component, .. } in solutions {
+            let nodes = component.scaled.nodes;
+            for (&j, beta) in nodes.iter().zip(component.coefficients) {
+                self.coefficients[j] = beta.iter().map(|&(i, b)| (nodes[i], b)).collect();
             }
+            blocks.push((nodes, component.covariance));
         }
+        self.earlier =
+            std::mem::replace(&mut self.covariance, Blocks::new(self.scales.len(), blocks));
     }
 }
