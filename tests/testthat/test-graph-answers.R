@@ -174,7 +174,7 @@ test_that("a large sparse graph has the violations and likelihood that plain R f
   loss <- sapply(fit$precision, function(theta) sum(s * theta) - Matrix::determinant(theta)$modulus)
   expect_equal(fit$ebic, 200 * loss + fit$df * log(200))
   shared <- strong_glasso(S = s, lambda = fit$lambda, threads = 2)
-  expect_identical(shared$precision, fit$precision)
+  expect_identical(lapply(shared$precision, as.matrix), lapply(fit$precision, as.matrix))
 })
 
 test_that("a graph is solved when the first guess at its covariance is indefinite", {
