@@ -73,22 +73,29 @@ pub fn products(selection: Selection, vector: &[i16], out: &mut [f64]) {
 
 #[inline(always)]
 fn each_column(selection: Selection, vector: &[i16], out: &mut [f64], simd: impl BlockProduct) {
-    let column = |j: u32| &selection.codes[j as usize * selection.rows..][..vector.len()];
-    let ahead = (6000 / vector.len()).clamp(1, 32);
-    for (c, (&j, out)) in selection.columns.iter().zip(out).enumerate() {
-        if let Some(&later) = selection.columns.get(c + ahead) {
+    let Selection { codes, rows, columns } = selection;
+    let column = |c: usize| &codes[columns[c.min(columns.len() - 1)] as usize * rows..][..vector.len()];
+    let ahead = (6000 / vector.len()).clamp(4, 32);
+    for (first, out) in (0..columns.len()).step_by(4).zip(out.chunks_mut(4)) {
+        for later in (first + ahead..columns.len()).take(4) {
             prefetch(&column(later)[..vector.len().min(2 * BLOCK)]);
         }
-        let mut total = 0i64;
-        for (codes, vector) in column(j).chunks(BLOCK).zip(vector.chunks(BLOCK)) {
-            total += i64::from(simd.block_product(codes, vector));
+        let four = [column(first), column(first + 1), column(first + 2), column(first + 3)];
+        let mut totals = [0.0; 4];
+        for (start, vector) in (0..).step_by(BLOCK).zip(vector.chunks(BLOCK)) {
+            let sums = simd.block_products(&four, start, vector);
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += f64::from(sum));
         }
-        *out = total as f64;
+        match out.first_chunk_mut() {
+            Some(out) => *out = totals,
+            None => out.copy_from_slice(&totals[..out.len()]),
+        }
     }
 }
 
 trait BlockProduct: Copy {
-    fn block_product(self, codes: &[i8], vector: &[i16]) -> i32;
+    /// With four columns from row `start` on. They share the work of adding across lanes.
+    fn block_products(self, columns: &[&[i8]; 4], start: usize, vector: &[i16]) -> [i32; 4];
 }
 
 #[derive(Clone, Copy)]
@@ -96,35 +103,66 @@ struct Portable;
 
 impl BlockProduct for Portable {
     #[inline(always)]
-    fn block_product(self, codes: &[i8], vector: &[i16]) -> i32 {
-        let terms = codes.iter().zip(vector);
-        terms.map(|(&q, &v)| i32::from(q) * i32::from(v)).sum()
+    fn block_products(self, columns: &[&[i8]; 4], start: usize, vector: &[i16]) -> [i32; 4] {
+        columns.map(|codes| {
+            let terms = codes[start..].iter().zip(vector);
+            terms.map(|(&q, &v)| i32::from(q) * i32::from(v)).sum()
+        })
     }
+}
+
+/// `count` runs of each column's codes, from row `start` on.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn runs<'c, const N: usize>(columns: &[&'c [i8]; 4], start: usize, count: usize) -> [&'c [[i8; N]]; 4] {
+    let of = |c: usize| &columns[c][start..].as_chunks().0[..count];
+    [of(0), of(1), of(2), of(3)]
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn add_across(simd: pulp::x86::V3, sums: [[i32; 8]; 4]) -> [i32; 4] {
+    let low = simd.avx2._mm256_hadd_epi32(cast(sums[0]), cast(sums[1]));
+    let high = simd.avx2._mm256_hadd_epi32(cast(sums[2]), cast(sums[3]));
+    let halves: [[i32; 4]; 2] = cast(simd.avx2._mm256_hadd_epi32(low, high));
+    cast(simd.sse2._mm_add_epi32(cast(halves[0]), cast(halves[1])))
 }
 
 #[cfg(target_arch = "x86_64")]
 impl BlockProduct for pulp::x86::V4 {
     #[inline(always)]
-    fn block_product(self, codes: &[i8], vector: &[i16]) -> i32 {
-        let mut sums = self.avx512f._mm512_setzero_si512();
-        for (&q, &v) in codes.as_chunks::<32>().0.iter().zip(vector.as_chunks::<32>().0) {
-            let wide = self.avx512bw._mm512_cvtepi8_epi16(cast(q));
-            let pairs = self.avx512bw._mm512_madd_epi16(wide, cast(v));
-            sums = self.avx512f._mm512_add_epi32(sums, pairs);
+    fn block_products(self, columns: &[&[i8]; 4], start: usize, vector: &[i16]) -> [i32; 4] {
+        let vector = vector.as_chunks::<32>().0;
+        let columns = runs::<32>(columns, start, vector.len());
+        let mut sums = [self.avx512f._mm512_setzero_si512(); 4];
+        for (at, &v) in vector.iter().enumerate() {
+            for (sum, codes) in sums.iter_mut().zip(columns) {
+                let wide = self.avx512bw._mm512_cvtepi8_epi16(cast(codes[at]));
+                *sum = self.avx512f._mm512_add_epi32(*sum, self.avx512bw._mm512_madd_epi16(wide, cast(v)));
+            }
         }
-        self.avx512f._mm512_reduce_add_epi32(sums)
+        let mut folded = [[0; 8]; 4];
+        for (folded, sum) in folded.iter_mut().zip(sums) {
+            let halves: [[i32; 8]; 2] = cast(sum);
+            *folded = cast(self.avx2._mm256_add_epi32(cast(halves[0]), cast(halves[1])));
+        }
+        add_across(*self, folded)
     }
 }
 
 #[cfg(target_arch = "x86_64")]
 impl BlockProduct for pulp::x86::V3 {
     #[inline(always)]
-    fn block_product(self, codes: &[i8], vector: &[i16]) -> i32 {
-        let mut sums = self.avx._mm256_setzero_si256();
-        for (&q, &v) in codes.as_chunks::<16>().0.iter().zip(vector.as_chunks::<16>().0) {
-            let wide = self.avx2._mm256_cvtepi8_epi16(cast(q));
-            sums = self.avx2._mm256_add_epi32(sums, self.avx2._mm256_madd_epi16(wide, cast(v)));
+    fn block_products(self, columns: &[&[i8]; 4], start: usize, vector: &[i16]) -> [i32; 4] {
+        let vector = vector.as_chunks::<16>().0;
+        let columns = runs::<16>(columns, start, vector.len());
+        let mut sums = [self.avx._mm256_setzero_si256(); 4];
+        for (at, &v) in vector.iter().enumerate() {
+            for (sum, codes) in sums.iter_mut().zip(columns) {
+                let wide = self.avx2._mm256_cvtepi8_epi16(cast(codes[at]));
+                *sum = self.avx2._mm256_add_epi32(*sum, self.avx2._mm256_madd_epi16(wide, cast(v)));
+            }
         }
-        cast::<_, [i32; 8]>(sums).iter().sum()
+        add_across(self, cast(sums))
     }
 }

@@ -4,12 +4,14 @@
 //! that exactly, each a rigorous bound and each dearer than the last:
 //!
 //! 1. With `u = r/‖r‖`, a score per unit of `‖r‖` can have grown since it was last known by at most
-//!    its slope times the *drift*, the distance that u has travelled.
+//!    its slope times the *drift*, the distance from where u was then.
 //! 2. A product with the 8-bit sketch, if there is one.
 //! 3. The same, corrected by the column's last exact product.
 //! 4. The exact product.
 
 mod common_factor;
+mod drift;
+mod ledger;
 mod pass;
 mod scorer;
 mod sketched;
@@ -25,30 +27,39 @@ use crate::kernels::dense;
 use crate::penalty::Regularization;
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
-use scorer::{DriftBounds, Residual, Scorer};
+use drift::{Anchors, Direction, Metric};
+use ledger::{Ledger, Turn};
+use scorer::{Residual, Scorer};
 use sketched::SketchBounds;
 
-/// Covers the rounding in a bound's own arithmetic, as a drift.
-const SLACK: f64 = 1e-9;
 /// The cost of looking at a column at all, and of one piece of a threaded check, in multiply-adds.
 const COLUMN_WORK: usize = 40;
 const PIECE_WORK: usize = 1 << 18;
+/// The anchors may hold this many values for each group.
+const ANCHOR_VALUES: usize = 4;
 
 pub struct Screener<'a> {
     runtime: &'a Runtime<'a>,
     scorer: Scorer<'a>,
-    /// `score/‖r‖ ≤ base + slope·drift`. A group that is not watched has a base of −∞.
-    bases: Vec<f64>,
-    slopes: Vec<f64>,
-    /// A direction that the columns share, and each one's slope before that was taken out.
-    common_factor: Option<(Vec<f64>, Vec<f64>)>,
-    drift: f64,
-    direction: Vec<f64>,
+    metric: Metric<'a>,
+    anchors: Anchors,
+    ledger: Ledger,
+    turn: Turn,
+    recent: Option<Recent>,
+    /// With a sketch, the largest score that each group can have, per unit of the residual's norm.
+    ceilings: Vec<f64>,
     /// One for each response, if there is a sketch.
     sketched: Vec<SketchBounds<'a>>,
     /// The share of groups that the drift bound let through last time.
     share_examined: f64,
     pub effort: Effort,
+}
+
+/// The last step (c) since a step (d): its groups, its direction, and their bounds there.
+struct Recent {
+    groups: Vec<u32>,
+    direction: Direction,
+    bounds: Vec<f64>,
 }
 
 /// How many times a group's score was taken exactly, and from the sketch.
@@ -68,34 +79,45 @@ impl<'a> Screener<'a> {
     ) -> Result<Self> {
         let (groups, columns) = (regularization.groups, x.matrix.columns());
         let scorer = Scorer { x, sketch, regularization, is_dense: x.matrix.is_dense() };
-        let mut bases = try_filled(f64::NEG_INFINITY, groups.all().len())?;
-        let mut slopes = try_filled(0.0, bases.len())?;
-        for group in groups.all() {
-            let (factor, columns) = (regularization.factor(group), groups.columns(&group));
-            if factor.is_finite() && columns.iter().any(|&j| x.is_usable(j as usize)) {
-                bases[group as usize] = f64::INFINITY;
-                slopes[group as usize] =
-                    if factor > 0.0 { scorer.ceiling(columns) / factor } else { 0.0 };
+        let is_eligible = |group: u32| {
+            regularization.factor(group).is_finite()
+                && groups.columns(&group).iter().any(|&j| x.is_usable(j as usize))
+        };
+        let (rows, count) = (x.matrix.rows(), groups.all().len());
+        let mut slopes = try_filled(0.0, count)?;
+        for group in groups.all().filter(|&group| is_eligible(group)) {
+            let factor = regularization.factor(group);
+            if factor > 0.0 {
+                slopes[group as usize] = scorer.ceiling(groups.columns(&group)) / factor;
             }
         }
-        let mut common_factor = None;
-        if let (Some(sketch), true, 1) = (sketch, groups.are_singletons(), responses) {
-            if let Some(f) = common_factor::direction(runtime, x, sketch) {
-                let mut ceilings = try_filled(0.0, columns)?;
-                ceilings.copy_from_slice(&slopes);
-                common_factor::flatten(runtime, x, sketch, &f, &mut slopes)?;
-                common_factor = Some((f, ceilings));
+        let (mut ceilings, mut common_factor) = (Vec::new(), None);
+        if let (Some(sketch), true) = (sketch, groups.are_singletons()) {
+            ceilings = try_filled(0.0, columns)?;
+            ceilings.copy_from_slice(&slopes);
+            common_factor = common_factor::direction(runtime, x, sketch);
+            if let Some(f) = &common_factor {
+                common_factor::flatten(runtime, x, sketch, f, &mut slopes)?;
             }
         }
+        let metric = Metric {
+            rows,
+            is_dense: scorer.is_dense,
+            counts_mean: !scorer.is_dense && x.transforms.iter().any(|t| t.centre != 0.0),
+            common_factor,
+            joins_responses: groups.are_singletons().then_some(regularization.penalty),
+            handicap: if runtime.takes(Shortcut::DriftBound) { 0.0 } else { 2.0 },
+        };
         let sketched = (0..responses).filter_map(|_| Some(SketchBounds::new(sketch?, columns)));
         Ok(Self {
             runtime,
             scorer,
-            bases,
-            slopes,
-            common_factor,
-            drift: 0.0,
-            direction: Vec::new(),
+            metric,
+            anchors: Anchors::new(ANCHOR_VALUES * count / (rows * responses)),
+            ledger: Ledger::new(count, |group| is_eligible(group as u32).then(|| slopes[group]))?,
+            turn: Turn::default(),
+            recent: None,
+            ceilings,
             sketched: sketched.collect::<Result<_>>()?,
             share_examined: 1.0,
             effort: Effort::default(),
@@ -104,20 +126,15 @@ impl<'a> Screener<'a> {
 
     /// The groups that may still enter: not excluded, constant, admitted or left out as copies.
     pub fn watched(&self) -> impl Iterator<Item = u32> + '_ {
-        (0..self.bases.len() as u32).filter(|&group| self.is_watched(group))
+        self.scorer.regularization.groups.all().filter(|&group| self.is_watched(group))
     }
 
     pub fn is_watched(&self, group: u32) -> bool {
-        self.bases[group as usize] > f64::NEG_INFINITY
+        self.ledger.is_watched(group)
     }
 
     pub fn stop_watching(&mut self, group: u32) {
-        self.bases[group as usize] = f64::NEG_INFINITY;
-    }
-
-    /// The drift bound on a group's score per unit of the residual's norm.
-    fn bound(&self, group: u32) -> f64 {
-        self.bases[group as usize] + self.slopes[group as usize] * (self.drift + SLACK)
+        self.ledger.stop_watching(group);
     }
 
     fn exact_scores(&mut self, groups: &[u32], residual: &[f64]) -> Vec<Candidate> {
@@ -141,13 +158,27 @@ impl<'a> Screener<'a> {
         if groups.is_empty() {
             return Vec::new();
         }
-        let norm = self.turn_to(residual);
-        let mut doubtful = groups.to_vec();
-        doubtful.retain(|&group| self.bound(group) * norm >= threshold);
-        let scores = self.exact_scores(&doubtful, residual);
-        for &Candidate { group, score } in &scores {
-            self.bases[group as usize] = score / norm - self.slopes[group as usize] * self.drift;
+        let (direction, norm) = self.metric.direction(residual);
+        let (mut bounds, distance) = match self.recent.take() {
+            Some(recent) if recent.groups == groups => {
+                (recent.bounds, self.metric.distance(&recent.direction, &direction))
+            }
+            _ => (
+                groups.iter().map(|&group| self.ledger.bound(group, &self.turn)).collect(),
+                self.anchors.newest().map_or(1.0, |newest| self.metric.distance(newest, &direction)),
+            ),
+        };
+        let mut doubtful = Vec::with_capacity(groups.len());
+        for (at, (&group, bound)) in groups.iter().zip(&mut bounds).enumerate() {
+            *bound += self.ledger.slope(group) * distance;
+            if self.is_watched(group) && *bound * norm >= threshold {
+                doubtful.push(at);
+            }
         }
+        let chosen: Vec<u32> = doubtful.iter().map(|&at| groups[at]).collect();
+        let scores = self.exact_scores(&chosen, residual);
+        doubtful.iter().zip(&scores).for_each(|(&at, exact)| bounds[at] = exact.score / norm);
+        self.recent = Some(Recent { groups: groups.to_vec(), direction, bounds });
         scores
     }
 
@@ -161,9 +192,7 @@ impl<'a> Screener<'a> {
         let limits = self.scorer.regularization.limits.take();
         self.filter(residual, 0.0, f64::INFINITY)?;
         let mut found = Vec::new();
-        if let Some(likeliest) =
-            self.watched().max_by(|&a, &b| self.bound(a).total_cmp(&self.bound(b)))
-        {
+        if let Some(likeliest) = self.ledger.likeliest() {
             found = self.exact_scores(&[likeliest], residual);
             found.extend(self.check_all(residual, found[0].score)?);
         }
@@ -173,39 +202,29 @@ impl<'a> Screener<'a> {
 
     /// Renews the bounds that reach `examine`, and returns the scores that reach `report`.
     fn filter(&mut self, residual: &[f64], examine: f64, report: f64) -> Result<Vec<Candidate>> {
-        let norm = self.turn_to(residual);
-        let (scorer, drift, count) = (self.scorer, self.drift, self.bases.len());
+        let (direction, norm) = self.metric.direction(residual);
+        let (scorer, count) = (self.scorer, self.scorer.regularization.groups.all().len());
         let (matrix, has_sketch) = (scorer.x.matrix, scorer.sketch.is_some());
         let corrects = has_sketch && self.runtime.takes(Shortcut::SketchCorrection);
         self.sketched
             .iter_mut()
-            .zip(self.direction.chunks(matrix.rows()))
+            .zip(direction.u.chunks(matrix.rows()))
             .for_each(|(bounds, u)| bounds.turn_to(u));
+        (self.turn, self.recent) = (self.anchors.turn_to(&self.metric, direction), None);
         let parts = residual.chunks(matrix.rows()).map(|r| (r, dense::sum(r))).collect();
-        let residual = Residual { parts, sketched: &self.sketched, norm };
+        let residual = Residual { parts, sketched: &self.sketched, ceilings: &self.ceilings, norm };
         let pass = COLUMN_WORK * matrix.columns()
             + if has_sketch { matrix.entries() / 4 } else { 4 * matrix.entries() };
         let work =
-            2 * count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
+            count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
         let is_shared = work >= self.runtime.tuning.least_shared_work;
-        let width = count.div_ceil((pass / PIECE_WORK).max(if is_shared { 8 } else { 1 })).max(64);
-        let ceilings = self.common_factor.as_ref().map_or(&self.slopes, |common| &common.1);
-        let pieces = self.bases.chunks_mut(width).zip(self.slopes.chunks(width)).enumerate();
-        let found = self.runtime.map(work, pieces, |(piece, (bases, slopes))| {
-            let (first, mut groups) = ((piece * width) as u32, Vec::new());
-            dense::select_reaching(
-                bases,
-                slopes,
-                drift + SLACK,
-                (examine / norm).max(0.0),
-                first,
-                &mut groups,
-            );
+        let width = count.div_ceil((pass / PIECE_WORK).max(if is_shared { 8 } else { 1 }));
+        let pages = self.ledger.pages(width.max(1).next_multiple_of(ledger::RUN), &self.turn);
+        let found = self.runtime.map(work, pages, |mut page| {
+            let mut groups = page.select(examine / norm);
             let examined = groups.len();
-            let mut bounds =
-                DriftBounds { first, bases, slopes, ceilings: &ceilings[piece * width..], drift };
             if has_sketch {
-                scorer.filter_by(SketchBounds::plain, &residual, report, &mut groups, &mut bounds);
+                scorer.filter_by(SketchBounds::plain, &residual, report, &mut groups, &mut page);
             }
             if corrects {
                 scorer.filter_by(
@@ -213,37 +232,15 @@ impl<'a> Screener<'a> {
                     &residual,
                     report,
                     &mut groups,
-                    &mut bounds,
+                    &mut page,
                 );
             }
-            (examined, groups.len(), scorer.filter_exactly(&residual, report, &groups, &mut bounds))
+            (examined, groups.len(), scorer.filter_exactly(&residual, report, &groups, &mut page))
         })?;
         let examined: usize = found.iter().map(|piece| piece.0).sum();
         self.effort.bounded += if has_sketch { examined } else { 0 };
         self.effort.exact += found.iter().map(|piece| piece.1).sum::<usize>();
         self.share_examined = examined as f64 / count as f64;
         Ok(found.into_iter().flat_map(|piece| piece.2).collect())
-    }
-
-    /// Makes this residual's direction the present one, and returns its norm.
-    fn turn_to(&mut self, residual: &[f64]) -> f64 {
-        let largest = dense::largest_deviation(residual, 0.0).max(f64::MIN_POSITIVE);
-        let mut direction: Vec<f64> = residual.iter().map(|r| r * largest.recip()).collect();
-        let size = self.scorer.norm(&direction).max(1.0);
-        direction.iter_mut().for_each(|u| *u *= size.recip());
-        if !self.direction.is_empty() {
-            dense::axpy(&mut self.direction, -1.0, &direction);
-            // Two unit vectors are at most 2 apart, so that drift leaves no bound of use.
-            self.drift += if self.runtime.takes(Shortcut::DriftBound) {
-                self.scorer.norm(&self.direction)
-            } else {
-                2.0
-            };
-            if let Some((f, _)) = &self.common_factor {
-                self.drift += common_factor::WEIGHT * dense::dot(f, &self.direction).abs();
-            }
-        }
-        self.direction = direction;
-        largest * size
     }
 }

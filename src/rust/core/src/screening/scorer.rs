@@ -1,8 +1,9 @@
 //! Bounds and exact values of the scores of chosen groups.
 
+use super::drift::MEAN_WEIGHT;
+use super::ledger::Page;
 use super::sketched::SketchBounds;
 use crate::design::{Sketch, Standardized};
-use crate::kernels::dense;
 use crate::penalty::Regularization;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,40 +26,13 @@ pub struct Residual<'r> {
     pub parts: Vec<(&'r [f64], f64)>,
     /// One for each response, if there is a sketch.
     pub sketched: &'r [SketchBounds<'r>],
+    /// If groups are single columns, `Scorer::ceiling` over each one's factor.
+    pub ceilings: &'r [f64],
     pub norm: f64,
 }
 
-/// One thread's share of the drift bounds, for the groups from `first` on.
-pub struct DriftBounds<'l> {
-    pub first: u32,
-    pub bases: &'l mut [f64],
-    pub slopes: &'l [f64],
-    /// The largest score that each group can have, per unit of the residual's norm.
-    pub ceilings: &'l [f64],
-    pub drift: f64,
-}
-
-impl DriftBounds<'_> {
-    /// Records a bound on the group's score per unit of the residual's norm.
-    #[inline(always)]
-    pub fn note(&mut self, group: u32, score: f64) {
-        let at = (group - self.first) as usize;
-        self.bases[at] = score - self.slopes[at] * self.drift;
-    }
-}
-
 impl Scorer<'_> {
-    /// Hölder's inequality pairs ‖z‖₂ with ‖u‖₂ for dense x. For sparse x, ‖z‖₁ with ‖u‖∞
-    /// is far tighter.
-    pub fn norm(&self, u: &[f64]) -> f64 {
-        if self.is_dense {
-            return dense::norm(u);
-        }
-        let parts = u.chunks(self.x.matrix.rows());
-        parts.map(|u| dense::largest_deviation(u, 0.0).powi(2)).sum::<f64>().sqrt()
-    }
-
-    /// A bound on a column's product with a residual whose `norm` is 1.
+    /// A bound on a column's product with a move of length 1 in the `Metric`.
     #[inline(always)]
     fn column_ceiling(&self, j: u32) -> f64 {
         let transform = self.x.transforms[j as usize];
@@ -70,14 +44,17 @@ impl Scorer<'_> {
         let size = match self.is_dense {
             true => column.distance(transform.centre, self.x.matrix.rows()),
             false => {
-                let stored: f64 = values.iter().map(|x| (x - transform.centre).abs()).sum();
-                stored + (self.x.matrix.rows() - values.len()) as f64 * transform.centre.abs()
+                let (rows, centre) = (self.x.matrix.rows(), transform.centre);
+                let add = |(raw, centred): (f64, f64), x: &f64| (raw + x.abs(), centred + (x - centre).abs());
+                let unstored = (rows - values.len()) as f64 * centre.abs();
+                let (raw, centred) = values.iter().fold((0.0, unstored), add);
+                centred.min(raw.max(rows as f64 * centre.abs() / MEAN_WEIGHT))
             }
         };
         size * transform.multiplier
     }
 
-    /// A bound on the dual norm of these columns' products with a residual whose `norm` is 1.
+    /// A bound on the dual norm of these columns' products with a move of length 1 in the `Metric`.
     pub fn ceiling(&self, columns: &[u32]) -> f64 {
         match *columns {
             [column] => self.column_ceiling(column),
@@ -109,7 +86,7 @@ impl Scorer<'_> {
         residual: &Residual<'r>,
         threshold: f64,
         groups: &mut Vec<u32>,
-        bounds: &mut DriftBounds,
+        page: &mut Page,
     ) {
         let Regularization { penalty, groups: partition, .. } = self.regularization;
         let columns = partition.columns_of(groups);
@@ -118,12 +95,19 @@ impl Scorer<'_> {
         for (sketched, out) in residual.sketched.iter().zip(fractions.chunks_mut(count.max(1))) {
             bound(sketched, &columns, out);
         }
-        let is_simple = partition.are_singletons() && responses == 1;
+        // Without a norm in the penalty, a column's score is its largest over the responses.
+        let is_simple = partition.are_singletons() && (responses == 1 || penalty.smooth_part(1).norm == 0.0);
+        if is_simple {
+            let (first, others) = fractions.split_at_mut(count);
+            for other in others.chunks(count.max(1)) {
+                first.iter_mut().zip(other).for_each(|(most, &f)| *most = if f > *most { f } else { *most });
+            }
+        }
         let (mut next, mut kept, mut products) = (0, 0, Vec::new());
         for at in 0..groups.len() {
             let group = groups[at];
             let score = if is_simple {
-                fractions[at] * bounds.ceilings[(group - bounds.first) as usize]
+                fractions[at] * residual.ceilings[group as usize]
             } else {
                 products.clear();
                 for &j in partition.columns(&group) {
@@ -134,7 +118,7 @@ impl Scorer<'_> {
                 penalty.dual_norm(&products, products.len() / responses)
                     / self.regularization.factor(group)
             };
-            bounds.note(group, score);
+            page.note(group, score);
             groups[kept] = group;
             kept += usize::from(score * residual.norm >= threshold);
         }
@@ -147,7 +131,7 @@ impl Scorer<'_> {
         residual: &Residual,
         threshold: f64,
         groups: &[u32],
-        bounds: &mut DriftBounds,
+        page: &mut Page,
     ) -> Vec<Candidate> {
         let (columns, responses) =
             (self.regularization.groups.columns_of(groups), residual.parts.len());
@@ -171,9 +155,22 @@ impl Scorer<'_> {
             sketched.reveal(&columns, exact);
         }
         let per_norm = 1.0 / residual.norm;
-        let noted = self
-            .candidates(groups, &products, responses)
-            .inspect(|c| bounds.note(c.group, c.score * per_norm));
-        noted.filter(|candidate| candidate.score >= threshold).collect()
+        let mut found = Vec::new();
+        let Regularization { groups: partition, limits, .. } = self.regularization;
+        let (is_plain, mut rest) = (products.len() == groups.len() && limits.is_none(), &products[..]);
+        for (at, &group) in groups.iter().enumerate() {
+            let score = if is_plain {
+                self.regularization.factors.map_or(products[at].abs(), |f| products[at].abs() / f[group as usize])
+            } else {
+                let own;
+                (own, rest) = rest.split_at(partition.columns(&group).len() * responses);
+                self.regularization.score(group, own)
+            };
+            page.note(group, score * per_norm);
+            if score >= threshold {
+                found.push(Candidate { group, score });
+            }
+        }
+        found
     }
 }

@@ -79,7 +79,7 @@ proptest! {
                 true => screener.check_some(&watched, &residual, threshold),
                 false => screener.check_all(&residual, threshold).unwrap(),
             };
-            let noise = |group: u32| 1e-12 * screener.slopes[group as usize];
+            let noise = |group: u32| 1e-12 * screener.ledger.slope(group);
             for wanted in exact.iter().filter(|c| 1e-7 * c.score > noise(c.group)) {
                 let Some(given) = found.iter().find(|c| c.group == wanted.group) else {
                     prop_assert!(wanted.score < pivot.score, "lost {wanted:?}");

@@ -1,0 +1,218 @@
+//! Each group's last known score, and the anchor at which it was known.
+//!
+//! Every check reads all of this, so it is kept in single precision, rounded upwards. The anchor's
+//! number takes the lowest bits of the score.
+
+use crate::error::try_filled;
+use crate::kernels::arch;
+use crate::Result;
+use pulp::bytemuck::cast;
+#[cfg(target_arch = "x86_64")]
+use pulp::Arch;
+
+pub const ANCHORS: usize = 16;
+const ANCHOR_BITS: u32 = ANCHORS as u32 - 1;
+/// Covers the bits that the anchor takes, and the rounding in a bound's own arithmetic.
+const UPWARDS: f32 = 1.0 + 4e-6;
+/// A score this large is unknown. Any larger threshold is taken as this.
+const UNKNOWN: f32 = 1e30;
+/// Smaller scores and slopes are raised to this, which keeps their products from underflowing.
+const LEAST: f32 = 1e-25;
+const UNWATCHED: f32 = -1.0;
+/// The groups that are compared at a time. The lists are padded to a multiple of it.
+pub const RUN: usize = 64;
+
+/// `score/‖r‖ ≤ known + slope·distance`, with the distance from the group's anchor.
+pub struct Ledger {
+    known: Vec<f32>,
+    slopes: Vec<f32>,
+}
+
+/// One thread's share, for the groups from `first` on.
+pub struct Page<'l> {
+    first: u32,
+    known: &'l mut [f32],
+    slopes: &'l [f32],
+    turn: &'l Turn,
+}
+
+/// What a new direction of the residual does to the bounds. It takes the place of anchor `present`,
+/// whose groups pass to an `heir` that lies `gap` away.
+#[derive(Default)]
+pub struct Turn {
+    /// From each anchor to the new direction.
+    pub distances: [f32; ANCHORS],
+    pub present: u32,
+    pub heir: u32,
+    pub gap: f32,
+}
+
+#[inline(always)]
+pub fn rounded_up(value: f64) -> f32 {
+    let value = value as f32 * UPWARDS;
+    if value < LEAST {
+        LEAST
+    } else {
+        value
+    }
+}
+
+/// A NaN is unknown too.
+#[inline(always)]
+fn anchored(score: f32, anchor: u32) -> f32 {
+    let score = if score < 2.0 * UNKNOWN { score } else { 2.0 * UNKNOWN };
+    f32::from_bits(score.to_bits() & !ANCHOR_BITS | anchor)
+}
+
+impl Ledger {
+    /// A group without a slope is not watched.
+    pub fn new(groups: usize, slope: impl Fn(usize) -> Option<f64>) -> Result<Self> {
+        let mut known = try_filled(UNWATCHED, groups.next_multiple_of(RUN))?;
+        let mut slopes = try_filled(0.0, known.len())?;
+        for group in 0..groups {
+            if let Some(slope) = slope(group) {
+                (known[group], slopes[group]) = (anchored(f32::INFINITY, 0), rounded_up(slope));
+            }
+        }
+        Ok(Self { known, slopes })
+    }
+
+    pub fn is_watched(&self, group: u32) -> bool {
+        self.known[group as usize].is_sign_positive()
+    }
+
+    pub fn stop_watching(&mut self, group: u32) {
+        (self.known[group as usize], self.slopes[group as usize]) = (UNWATCHED, 0.0);
+    }
+
+    pub fn slope(&self, group: u32) -> f64 {
+        self.slopes[group as usize].into()
+    }
+
+    /// The bound at the last `turn`.
+    pub fn bound(&self, group: u32, turn: &Turn) -> f64 {
+        let known = self.known[group as usize];
+        let distance = turn.distances[(known.to_bits() & ANCHOR_BITS) as usize];
+        if known < UNKNOWN {
+            f64::from(known) + self.slope(group) * f64::from(distance)
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// A watched group whose known score is the largest.
+    pub fn likeliest(&self) -> Option<u32> {
+        let most = self.known.iter().map(|known| known.to_bits() as i32).max()?;
+        let at = self.known.iter().position(|known| known.to_bits() as i32 == most)?;
+        (most >= 0).then_some(at as u32)
+    }
+
+    /// `width` is a multiple of `RUN`. Each page must be `select`ed from once.
+    pub fn pages<'l>(
+        &'l mut self,
+        width: usize,
+        turn: &'l Turn,
+    ) -> impl ExactSizeIterator<Item = Page<'l>> + DoubleEndedIterator {
+        let pieces = self.known.chunks_mut(width).zip(self.slopes.chunks(width)).enumerate();
+        pieces.map(move |(at, (known, slopes))| Page { first: (at * width) as u32, known, slopes, turn })
+    }
+}
+
+impl Page<'_> {
+    /// Records a bound on the group's score per unit of the present residual's norm.
+    #[inline(always)]
+    pub fn note(&mut self, group: u32, score: f64) {
+        self.known[(group - self.first) as usize] = anchored(rounded_up(score), self.turn.present);
+    }
+
+    /// Makes the turn, and returns the groups whose bounds reach `threshold`.
+    pub fn select(&mut self, threshold: f64) -> Vec<u32> {
+        let threshold = (threshold as f32 / UPWARDS).max(0.0).min(UNKNOWN);
+        match arch() {
+            #[cfg(target_arch = "x86_64")]
+            Arch::V4(simd) => simd.vectorize(
+                #[inline(always)]
+                || self.select_with(threshold, simd),
+            ),
+            #[cfg(target_arch = "x86_64")]
+            Arch::V3(simd) => simd.vectorize(
+                #[inline(always)]
+                || self.select_with(threshold, simd),
+            ),
+            _ => self.select_with(threshold, Portable),
+        }
+    }
+
+    #[inline(always)]
+    fn select_with(&mut self, threshold: f32, simd: impl Reaching) -> Vec<u32> {
+        let Turn { distances, present, heir, gap } = *self.turn;
+        let mut found = Vec::with_capacity(self.known.len().min(2048));
+        let runs = self.known.as_chunks_mut::<RUN>().0.iter_mut().zip(self.slopes.as_chunks::<RUN>().0);
+        for (first, (known, slopes)) in (self.first..).step_by(RUN).zip(runs) {
+            for (known, slope) in known.iter_mut().zip(slopes) {
+                let passed = anchored((*known + slope * gap) * UPWARDS, heir);
+                *known = if known.to_bits() & (ANCHOR_BITS | 1 << 31) == present { passed } else { *known };
+            }
+            let mut mask = 0u64;
+            for (at, (&known, &slopes)) in known.as_chunks().0.iter().zip(slopes.as_chunks().0).enumerate() {
+                mask |= u64::from(simd.reaching(known, slopes, distances, threshold)) << (16 * at);
+            }
+            found.extend((0..mask.count_ones()).map(|_| {
+                let group = first + mask.trailing_zeros();
+                mask &= mask - 1;
+                group
+            }));
+        }
+        found
+    }
+}
+
+type Sixteen = [f32; 16];
+
+trait Reaching: Copy {
+    /// A bit for each bound that reaches the threshold.
+    fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16;
+}
+
+#[derive(Clone, Copy)]
+struct Portable;
+
+impl Reaching for Portable {
+    #[inline(always)]
+    fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16 {
+        let anchors: [u32; 16] = cast(known);
+        let bound = |i: usize| known[i] + slopes[i] * distances[(anchors[i] & ANCHOR_BITS) as usize];
+        (0..16).fold(0, |mask, i| mask | u16::from(bound(i) >= threshold) << i)
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Reaching for pulp::x86::V4 {
+    #[inline(always)]
+    fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16 {
+        let distances = self.avx512f._mm512_permutexvar_ps(cast(known), cast(distances));
+        let bounds = self.add_f32x16(cast(known), self.mul_f32x16(cast(slopes), cast(distances)));
+        self.cmp_ge_f32x16(bounds, self.splat_f32x16(threshold)).0
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Reaching for pulp::x86::V3 {
+    #[inline(always)]
+    fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16 {
+        let [known, slopes, table]: [[[f32; 8]; 2]; 3] = cast([known, slopes, distances]);
+        let mut mask = 0;
+        for half in 0..2 {
+            let anchors = cast(known[half]);
+            let distances = self.avx._mm256_blendv_ps(
+                self.avx2._mm256_permutevar8x32_ps(cast(table[0]), anchors),
+                self.avx2._mm256_permutevar8x32_ps(cast(table[1]), anchors),
+                cast(self.avx2._mm256_slli_epi32::<28>(anchors)),
+            );
+            let bounds = self.add_f32x8(cast(anchors), self.mul_f32x8(cast(slopes[half]), cast(distances)));
+            let reaches = self.cmp_ge_f32x8(bounds, self.splat_f32x8(threshold));
+            mask |= (self.avx._mm256_movemask_ps(cast(reaches)) as u16) << (8 * half);
+        }
+        mask
+    }
+}
