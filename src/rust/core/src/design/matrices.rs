@@ -1,9 +1,13 @@
 //! Matrices borrowed from the caller's memory.
 
-use super::{Column, Matrix};
+use super::{Column, Matrix, Transform};
 use crate::kernels::sparse::Entries;
+use crate::kernels::{prefetch_lines, FIRST_LEVEL};
 use crate::runtime::{Runtime, Shortcut};
 use crate::{Error, Result};
+
+/// How many columns ahead their entries are asked for. Their starts are asked for twice as early.
+const AHEAD: usize = 12;
 
 /// Column-major.
 pub struct DenseMatrix<'a> {
@@ -108,5 +112,37 @@ impl Matrix for SparseMatrix<'_> {
 
     fn entries(&self) -> usize {
         self.entries.values.len()
+    }
+
+    /// Chosen columns are too short and scattered for the processor to foresee.
+    fn products(&self, columns: &[u32], transforms: &[Transform], v: &[f64], total: f64) -> Vec<f64> {
+        let Entries { rows, values } = self.entries;
+        let mut out = vec![0.0; columns.len()];
+        for (at, (&j, out)) in columns.iter().zip(&mut out).enumerate() {
+            if let Some(&later) = columns.get(at + 2 * AHEAD) {
+                prefetch_lines::<FIRST_LEVEL, _>(&self.starts[later as usize..], 1);
+                prefetch_lines::<FIRST_LEVEL, _>(&transforms[later as usize..], 1);
+            }
+            if let Some(&later) = columns.get(at + AHEAD) {
+                let start = self.starts[later as usize] as usize;
+                prefetch_lines::<FIRST_LEVEL, _>(&rows[start..], 2);
+                if !self.is_pattern {
+                    prefetch_lines::<FIRST_LEVEL, _>(&values[start..], 3);
+                }
+            }
+            let (j, transform) = (j as usize, transforms[j as usize]);
+            let (start, end) = (self.starts[j] as usize, self.starts[j + 1] as usize);
+            if end - start == self.rows || end + 3 > rows.len() {
+                *out = transform.apply(self.column(j)).dot(v, total);
+                continue;
+            }
+            let x = Entries { rows: &rows[start..], values: &values[start..] };
+            let product = match self.is_pattern {
+                true => values[0] * x.padded_dot::<true>(end - start, v),
+                false => x.padded_dot::<false>(end - start, v),
+            };
+            *out = transform.multiplier * (product - transform.centre * total);
+        }
+        out
     }
 }

@@ -76,10 +76,14 @@ fn each_column(selection: Selection, vector: &[i16], out: &mut [f64], simd: impl
     let Selection { codes, rows, columns } = selection;
     let column = |c: usize| &codes[columns[c.min(columns.len() - 1)] as usize * rows..][..vector.len()];
     let ahead = (6000 / vector.len()).clamp(4, 32);
+    // A column seldom starts a cache line, so it reaches into one more.
+    let fetch = |c: usize| {
+        let rest = &codes[columns[c] as usize * rows..];
+        prefetch(&rest[..rest.len().min(rows.min(2 * BLOCK) + 63)]);
+    };
+    (0..ahead.min(columns.len())).for_each(fetch);
     for (first, out) in (0..columns.len()).step_by(4).zip(out.chunks_mut(4)) {
-        for later in (first + ahead..columns.len()).take(4) {
-            prefetch(&column(later)[..vector.len().min(2 * BLOCK)]);
-        }
+        (first + ahead..columns.len().min(first + ahead + 4)).for_each(fetch);
         let four = [column(first), column(first + 1), column(first + 2), column(first + 3)];
         let mut totals = [0.0; 4];
         for (start, vector) in (0..).step_by(BLOCK).zip(vector.chunks(BLOCK)) {

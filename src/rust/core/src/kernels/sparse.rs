@@ -61,6 +61,31 @@ impl<'a> Entries<'a> {
     }
 }
 
+impl Entries<'_> {
+    /// The product of the first `count` entries, which are followed by at least three more. It has
+    /// one loop, as the end of each loop over a short column is mispredicted. A pattern's values
+    /// are taken as 1.
+    #[inline(always)]
+    pub fn padded_dot<const IS_PATTERN: bool>(self, count: usize, v: &[f64]) -> f64 {
+        const KEPT: [f64; 7] = [1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0];
+        let padded = count.next_multiple_of(4);
+        let rows = self.rows[..padded].as_chunks::<4>().0;
+        let values = self.values[..padded].as_chunks::<4>().0;
+        let mut sums = [0.0; 4];
+        let mut add = |at: usize, kept: &[f64]| {
+            for lane in 0..4 {
+                let value = if IS_PATTERN { kept[lane] } else { kept[lane] * values[at][lane] };
+                sums[lane] += value * v[rows[at][lane] as usize];
+            }
+        };
+        if let Some(last) = rows.len().checked_sub(1) {
+            (0..last).for_each(|at| add(at, &[1.0; 4]));
+            add(last, &KEPT[(padded - count) % 4..][..4]);
+        }
+        (sums[0] + sums[1]) + (sums[2] + sums[3])
+    }
+}
+
 pub const LANES: usize = 8;
 
 /// Blocks of `LANES` vectors, each stored row by row, and padded with zeros.

@@ -20,7 +20,9 @@ const UNKNOWN: f32 = 1e30;
 const LEAST: f32 = 1e-25;
 const UNWATCHED: f32 = -1.0;
 /// The groups that are compared at a time. The lists are padded to a multiple of it.
-pub const RUN: usize = 64;
+pub const RUN: usize = 16;
+/// The groups whose choices are gathered at a time.
+const BUFFER: usize = 512;
 
 /// `score/‖r‖ ≤ known + slope·distance`, with the distance from the group's anchor.
 pub struct Ledger {
@@ -65,14 +67,13 @@ fn anchored(score: f32, anchor: u32) -> f32 {
 }
 
 impl Ledger {
-    /// A group without a slope is not watched.
-    pub fn new(groups: usize, slope: impl Fn(usize) -> Option<f64>) -> Result<Self> {
-        let mut known = try_filled(UNWATCHED, groups.next_multiple_of(RUN))?;
+    /// A group whose slope is `given` as negative is not watched.
+    pub fn new(given: &[f64]) -> Result<Self> {
+        let mut known = try_filled(UNWATCHED, given.len().next_multiple_of(RUN))?;
         let mut slopes = try_filled(0.0, known.len())?;
-        for group in 0..groups {
-            if let Some(slope) = slope(group) {
-                (known[group], slopes[group]) = (anchored(f32::INFINITY, 0), rounded_up(slope));
-            }
+        for ((known, slope), &given) in known.iter_mut().zip(&mut slopes).zip(given) {
+            let watched = (anchored(f32::INFINITY, 0), rounded_up(given));
+            (*known, *slope) = if given < 0.0 { (UNWATCHED, 0.0) } else { watched };
         }
         Ok(Self { known, slopes })
     }
@@ -125,6 +126,11 @@ impl Page<'_> {
         self.known[(group - self.first) as usize] = anchored(rounded_up(score), self.turn.present);
     }
 
+    #[inline(always)]
+    pub fn slope(&self, group: u32) -> f32 {
+        self.slopes[(group - self.first) as usize]
+    }
+
     /// Makes the turn, and returns the groups whose bounds reach `threshold`.
     pub fn select(&mut self, threshold: f64) -> Vec<u32> {
         let threshold = (threshold as f32 / UPWARDS).max(0.0).min(UNKNOWN);
@@ -146,22 +152,22 @@ impl Page<'_> {
     #[inline(always)]
     fn select_with(&mut self, threshold: f32, simd: impl Reaching) -> Vec<u32> {
         let Turn { distances, present, heir, gap } = *self.turn;
-        let mut found = Vec::with_capacity(self.known.len().min(2048));
-        let runs = self.known.as_chunks_mut::<RUN>().0.iter_mut().zip(self.slopes.as_chunks::<RUN>().0);
-        for (first, (known, slopes)) in (self.first..).step_by(RUN).zip(runs) {
+        let (mut found, mut buffer) = (Vec::new(), [0; BUFFER + RUN]);
+        let parts = self.known.chunks_mut(BUFFER).zip(self.slopes.chunks(BUFFER));
+        for (first, (known, slopes)) in (self.first..).step_by(BUFFER).zip(parts) {
             for (known, slope) in known.iter_mut().zip(slopes) {
-                let passed = anchored((*known + slope * gap) * UPWARDS, heir);
-                *known = if known.to_bits() & (ANCHOR_BITS | 1 << 31) == present { passed } else { *known };
+                if known.to_bits() & (ANCHOR_BITS | 1 << 31) == present {
+                    *known = anchored((*known + slope * gap) * UPWARDS, heir);
+                }
             }
-            let mut mask = 0u64;
-            for (at, (&known, &slopes)) in known.as_chunks().0.iter().zip(slopes.as_chunks().0).enumerate() {
-                mask |= u64::from(simd.reaching(known, slopes, distances, threshold)) << (16 * at);
+            let runs = known.as_chunks().0.iter().zip(slopes.as_chunks().0);
+            let mut count = 0;
+            for (first, (&known, &slopes)) in (first..).step_by(RUN).zip(runs) {
+                let mask = simd.reaching(known, slopes, distances, threshold);
+                simd.list(mask, first, buffer[count..].first_chunk_mut().expect("it has a spare run"));
+                count += mask.count_ones() as usize;
             }
-            found.extend((0..mask.count_ones()).map(|_| {
-                let group = first + mask.trailing_zeros();
-                mask &= mask - 1;
-                group
-            }));
+            found.extend_from_slice(&buffer[..count]);
         }
         found
     }
@@ -172,6 +178,20 @@ type Sixteen = [f32; 16];
 trait Reaching: Copy {
     /// A bit for each bound that reaches the threshold.
     fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16;
+
+    /// Starts `out` with `first + i` for each bit i. Most masks have too few bits for the loop.
+    #[inline(always)]
+    fn list(self, mut mask: u16, first: u32, out: &mut [u32; RUN]) {
+        for four in out.as_chunks_mut::<4>().0 {
+            for out in four {
+                *out = first + mask.trailing_zeros();
+                mask &= mask.wrapping_sub(1);
+            }
+            if mask == 0 {
+                break;
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -193,6 +213,12 @@ impl Reaching for pulp::x86::V4 {
         let distances = self.avx512f._mm512_permutexvar_ps(cast(known), cast(distances));
         let bounds = self.add_f32x16(cast(known), self.mul_f32x16(cast(slopes), cast(distances)));
         self.cmp_ge_f32x16(bounds, self.splat_f32x16(threshold)).0
+    }
+
+    #[inline(always)]
+    fn list(self, mask: u16, first: u32, out: &mut [u32; RUN]) {
+        let groups: [u32; RUN] = std::array::from_fn(|i| first + i as u32);
+        *out = cast(self.avx512f._mm512_maskz_compress_epi32(mask, cast(groups)));
     }
 }
 

@@ -22,7 +22,7 @@ pub use pass::check_stream;
 pub use scorer::Candidate;
 
 use crate::design::{self, Predictor, Sketch, Standardized};
-use crate::error::try_filled;
+use crate::error::{try_filled, try_reserve};
 use crate::kernels::dense;
 use crate::penalty::Regularization;
 use crate::runtime::{Runtime, Shortcut};
@@ -46,8 +46,8 @@ pub struct Screener<'a> {
     ledger: Ledger,
     turn: Turn,
     recent: Option<Recent>,
-    /// With a sketch, the largest score that each group can have, per unit of the residual's norm.
-    ceilings: Vec<f64>,
+    /// With a common factor, each slope before that was taken out.
+    ceilings: Vec<f32>,
     /// One for each response, if there is a sketch.
     sketched: Vec<SketchBounds<'a>>,
     /// The share of groups that the drift bound let through last time.
@@ -79,24 +79,20 @@ impl<'a> Screener<'a> {
     ) -> Result<Self> {
         let (groups, columns) = (regularization.groups, x.matrix.columns());
         let scorer = Scorer { x, sketch, regularization, is_dense: x.matrix.is_dense() };
-        let is_eligible = |group: u32| {
-            regularization.factor(group).is_finite()
-                && groups.columns(&group).iter().any(|&j| x.is_usable(j as usize))
-        };
         let (rows, count) = (x.matrix.rows(), groups.all().len());
-        let mut slopes = try_filled(0.0, count)?;
-        for group in groups.all().filter(|&group| is_eligible(group)) {
-            let factor = regularization.factor(group);
-            if factor > 0.0 {
-                slopes[group as usize] = scorer.ceiling(groups.columns(&group)) / factor;
+        let mut slopes = try_filled(-1.0, count)?;
+        for (group, slope) in groups.all().zip(&mut slopes) {
+            let (factor, columns) = (regularization.factor(group), groups.columns(&group));
+            if factor.is_finite() && columns.iter().any(|&j| x.is_usable(j as usize)) {
+                *slope = if factor > 0.0 { scorer.ceiling(columns) / factor } else { 0.0 };
             }
         }
         let (mut ceilings, mut common_factor) = (Vec::new(), None);
         if let (Some(sketch), true) = (sketch, groups.are_singletons()) {
-            ceilings = try_filled(0.0, columns)?;
-            ceilings.copy_from_slice(&slopes);
             common_factor = common_factor::direction(runtime, x, sketch);
             if let Some(f) = &common_factor {
+                try_reserve(&mut ceilings, count)?;
+                ceilings.extend(slopes.iter().map(|&slope| ledger::rounded_up(slope)));
                 common_factor::flatten(runtime, x, sketch, f, &mut slopes)?;
             }
         }
@@ -114,7 +110,7 @@ impl<'a> Screener<'a> {
             scorer,
             metric,
             anchors: Anchors::new(ANCHOR_VALUES * count / (rows * responses)),
-            ledger: Ledger::new(count, |group| is_eligible(group as u32).then(|| slopes[group]))?,
+            ledger: Ledger::new(&slopes)?,
             turn: Turn::default(),
             recent: None,
             ceilings,

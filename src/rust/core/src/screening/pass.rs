@@ -3,13 +3,24 @@
 
 use crate::design::stream::{Batch, Findings, Judge, Pass};
 use crate::design::{Stream, Transform};
+use crate::kernels::{dense, kernel};
 use crate::penalty::{Regularization, Yardstick};
 use crate::runtime::Runtime;
 use crate::Result;
 
 struct Conditions<'a> {
     fits: &'a [Regularization<'a>],
-    held: &'a [u32],
+    pass: &'a Pass<'a>,
+    /// For each batch and each of its solutions.
+    demands: Vec<Vec<Demand>>,
+}
+
+/// What a solution asks of every group.
+struct Demand {
+    l1: f64,
+    /// The strong rule's threshold for the next λ.
+    strong: f64,
+    yardstick: Yardstick,
 }
 
 /// `fits` has the regularization that each batch's `fit` refers to.
@@ -19,7 +30,40 @@ pub fn check_stream(
     pass: &Pass,
     fits: &[Regularization],
 ) -> Result<Vec<Findings>> {
-    stream.pass(runtime, pass, &Conditions { fits, held: pass.held })
+    let demands = |batch: &Batch| {
+        let fit = &fits[batch.fit];
+        let demand = |lambdas: &[f64]| Demand {
+            l1: fit.alpha * lambdas[0],
+            strong: fit.strong_threshold(lambdas[1], lambdas[0]),
+            // Only penalized groups are judged, so `lightest` plays no part.
+            yardstick: Yardstick::new(fit.alpha, lambdas[0], 1.0, batch.null_residual),
+        };
+        batch.lambdas.windows(2).map(demand).collect()
+    };
+    let demands = pass.batches.iter().map(demands).collect();
+    stream.pass(runtime, pass, &Conditions { fits, pass, demands })
+}
+
+kernel! {
+    /// Counts a group's score at each solution, and then divides it by its yardstick.
+    fn weigh(
+        _,
+        scores: &mut [f64],
+        demands: &[Demand],
+        factor: f64,
+        size: f64,
+        is_outside: bool,
+        out: &mut Findings,
+    ) {
+        let tallies = out.strong.iter_mut().zip(&mut out.violations);
+        for ((score, demand), (strong, worst)) in scores.iter_mut().zip(demands).zip(tallies) {
+            let per_score = factor / demand.yardstick.of(factor, size);
+            let violation = (*score - demand.l1) * per_score;
+            *strong += f64::from(*score >= demand.strong);
+            *worst = if is_outside & (violation > *worst) { violation } else { *worst };
+            *score *= per_score;
+        }
+    }
 }
 
 impl Judge for Conditions<'_> {
@@ -57,28 +101,21 @@ impl Judge for Conditions<'_> {
         }
         let (per_column, solutions) = (products.len() / transforms.len(), out.violations.len());
         let responses = per_column / solutions;
-        let is_outside = self.held.binary_search(&group).is_err();
-        let (mut priority, mut own) = (0.0f64, Vec::new());
-        for (k, lambdas) in batch.lambdas.windows(2).enumerate() {
-            let score = if transforms.len() == 1 {
-                fit.score(group, &products[k * responses..][..responses])
-            } else {
-                own.clear();
-                products
-                    .chunks(per_column)
-                    .for_each(|column| own.extend(&column[k * responses..][..responses]));
-                fit.score(group, &own)
-            };
-            // The group is penalized, so its yardstick does not depend on `lightest`.
-            let per_score = factor
-                / Yardstick::new(fit.alpha, lambdas[0], 1.0, batch.null_residual).of(factor, size);
-            priority = priority.max(score * per_score);
-            out.strong[k] += f64::from(score >= fit.strong_threshold(lambdas[1], lambdas[0]));
-            if is_outside {
-                out.violations[k] =
-                    out.violations[k].max((score - fit.alpha * lambdas[0]) * per_score);
-            }
-        }
+        let mut own = Vec::new();
+        let score = |k: usize| {
+            own.clear();
+            products.chunks(per_column).for_each(|column| own.extend(&column[k * responses..][..responses]));
+            fit.score(group, &own)
+        };
+        let mut scores: Vec<f64> = match products.len() == solutions && fit.limits.is_none() {
+            true => products.iter().map(|product| product.abs() / factor).collect(),
+            false => (0..solutions).map(score).collect(),
+        };
+        let at = self.pass.batches.iter().position(|other| std::ptr::eq(other, batch));
+        let demands = &self.demands[at.expect("the batch is one of the pass's")];
+        let is_outside = self.pass.held.binary_search(&group).is_err();
+        weigh(&mut scores, demands, factor, size, is_outside, out);
+        let priority = dense::largest_deviation(&scores, 0.0);
         out.priorities.push((group, priority.ln() as f32));
     }
 }

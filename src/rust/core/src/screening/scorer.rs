@@ -26,8 +26,8 @@ pub struct Residual<'r> {
     pub parts: Vec<(&'r [f64], f64)>,
     /// One for each response, if there is a sketch.
     pub sketched: &'r [SketchBounds<'r>],
-    /// If groups are single columns, `Scorer::ceiling` over each one's factor.
-    pub ceilings: &'r [f64],
+    /// The largest score that each single column can have, or none if those are the slopes.
+    pub ceilings: &'r [f32],
     pub norm: f64,
 }
 
@@ -107,7 +107,8 @@ impl Scorer<'_> {
         for at in 0..groups.len() {
             let group = groups[at];
             let score = if is_simple {
-                fractions[at] * residual.ceilings[group as usize]
+                let ceiling = residual.ceilings.get(group as usize).copied();
+                fractions[at] * f64::from(ceiling.unwrap_or_else(|| page.slope(group)))
             } else {
                 products.clear();
                 for &j in partition.columns(&group) {
