@@ -88,3 +88,33 @@ test_that("the screening record matches sets computed in plain R", {
   )
   expect_equal(sum(fit_with(data, screen = "active")$screening$strong_violations), 0)
 })
+
+test_that("the strong set is counted exactly for short sparse columns", {
+  set.seed(1)
+  pattern <- Matrix::rsparsematrix(150, 3000, 0.03, rand.x = function(n) rep(2, n))
+  valued <- cbind(Matrix::rsparsematrix(150, 3000, 0.03), 5 + rnorm(150))
+  for (x in list(pattern, valued)) {
+    y <- as.vector(x[, 1:40] %*% rnorm(40)) + rnorm(150) + 1
+    for (intercept in c(TRUE, FALSE)) {
+      fit <- strongnet(x, y, intercept = intercept, standardize = FALSE, nlambda = 60)
+      last <- length(fit$lambda)
+      scores <- abs(crossprod(as.matrix(x), y - predict(fit, x))) / 150
+      threshold <- 2 * fit$lambda[-1] - fit$lambda[-last]
+      expect_equal(fit$screening$strong[-1], unname(rowSums(t(scores[, -last]) >= threshold)))
+    }
+  }
+})
+
+test_that("the strong set is counted exactly for several classes that share a factor", {
+  set.seed(1)
+  x <- matrix(rnorm(60 * 2000), 60) + rnorm(60)
+  y <- factor(max.col(x[, 1:4] + rnorm(240)))
+  fit <- strongnet(x, y, "multinomial", nlambda = 60)
+  last <- length(fit$lambda)
+  fitted <- predict(fit, x, type = "response")
+  strong <- sapply(seq_len(last - 1), function(k) {
+    scores <- abs(crossprod(scale(x), diag(4)[y, ] - fitted[,, k])) / sqrt(60 * 59)
+    sum(apply(scores, 1, max) >= 2 * fit$lambda[k + 1] - fit$lambda[k])
+  })
+  expect_equal(fit$screening$strong[-1], strong)
+})

@@ -2,11 +2,11 @@
 
 use super::{Column, Matrix, Transform};
 use crate::kernels::sparse::Entries;
-use crate::kernels::{prefetch_lines, FIRST_LEVEL};
+use crate::kernels::{dense, prefetch_lines, FIRST_LEVEL};
 use crate::runtime::{Runtime, Shortcut};
 use crate::{Error, Result};
 
-/// How many columns ahead their entries are asked for. Their starts are asked for twice as early.
+/// How many columns ahead their entries are asked for.
 const AHEAD: usize = 12;
 
 /// Column-major.
@@ -39,6 +39,18 @@ impl Matrix for DenseMatrix<'_> {
 
     fn entries(&self) -> usize {
         self.values.len()
+    }
+
+    /// Four columns at a time share v, and wait for memory together.
+    fn products(&self, columns: &[u32], transforms: &[Transform], v: &[f64], _: f64) -> Vec<f64> {
+        let centred = |j: u32| (self.column(j as usize).values(), transforms[j as usize].centre);
+        let mut out = Vec::with_capacity(columns.len());
+        for four in columns.chunks(4) {
+            let padded = std::array::from_fn(|c| centred(four[c.min(four.len() - 1)]));
+            let sums = four.iter().zip(dense::tile::<4, 1>(&padded, &[v]));
+            out.extend(sums.map(|(&j, [sum])| transforms[j as usize].multiplier * sum));
+        }
+        out
     }
 }
 
@@ -115,33 +127,40 @@ impl Matrix for SparseMatrix<'_> {
     }
 
     /// Chosen columns are too short and scattered for the processor to foresee.
-    fn products(&self, columns: &[u32], transforms: &[Transform], v: &[f64], total: f64) -> Vec<f64> {
+    fn products(
+        &self,
+        columns: &[u32],
+        transforms: &[Transform],
+        v: &[f64],
+        total: f64,
+    ) -> Vec<f64> {
         let Entries { rows, values } = self.entries;
+        let span =
+            |&j: &u32| (self.starts[j as usize] as usize, self.starts[j as usize + 1] as usize);
+        let spans: Vec<(usize, usize)> = columns.iter().map(span).collect();
+        let fetch = |&(start, _): &(usize, usize)| {
+            prefetch_lines::<FIRST_LEVEL, _>(&rows[start..], 2);
+            prefetch_lines::<FIRST_LEVEL, _>(&values[start..], if self.is_pattern { 0 } else { 3 });
+        };
+        spans.iter().take(AHEAD).for_each(fetch);
+        let is_padded = |start: usize, end: usize| end - start < self.rows && end + 3 <= rows.len();
         let mut out = vec![0.0; columns.len()];
-        for (at, (&j, out)) in columns.iter().zip(&mut out).enumerate() {
-            if let Some(&later) = columns.get(at + 2 * AHEAD) {
-                prefetch_lines::<FIRST_LEVEL, _>(&self.starts[later as usize..], 1);
-                prefetch_lines::<FIRST_LEVEL, _>(&transforms[later as usize..], 1);
-            }
-            if let Some(&later) = columns.get(at + AHEAD) {
-                let start = self.starts[later as usize] as usize;
-                prefetch_lines::<FIRST_LEVEL, _>(&rows[start..], 2);
-                if !self.is_pattern {
-                    prefetch_lines::<FIRST_LEVEL, _>(&values[start..], 3);
-                }
-            }
-            let (j, transform) = (j as usize, transforms[j as usize]);
-            let (start, end) = (self.starts[j] as usize, self.starts[j + 1] as usize);
-            if end - start == self.rows || end + 3 > rows.len() {
-                *out = transform.apply(self.column(j)).dot(v, total);
-                continue;
-            }
+        for (at, (&(start, end), out)) in spans.iter().zip(&mut out).enumerate() {
+            spans.get(at + AHEAD).into_iter().for_each(fetch);
+            prefetch_lines::<FIRST_LEVEL, _>(&transforms[columns[at] as usize..], 1);
             let x = Entries { rows: &rows[start..], values: &values[start..] };
-            let product = match self.is_pattern {
-                true => values[0] * x.padded_dot::<true>(end - start, v),
-                false => x.padded_dot::<false>(end - start, v),
+            *out = match (is_padded(start, end), self.is_pattern) {
+                (true, true) => values[0] * x.padded_dot::<true>(end - start, v),
+                (true, false) => x.padded_dot::<false>(end - start, v),
+                (false, _) => 0.0,
             };
-            *out = transform.multiplier * (product - transform.centre * total);
+        }
+        for ((&j, (start, end)), out) in columns.iter().zip(spans).zip(&mut out) {
+            let transform = transforms[j as usize];
+            *out = match is_padded(start, end) {
+                true => transform.multiplier * (*out - transform.centre * total),
+                false => transform.apply(self.column(j as usize)).dot(v, total),
+            };
         }
         out
     }

@@ -74,7 +74,8 @@ pub fn products(selection: Selection, vector: &[i16], out: &mut [f64]) {
 #[inline(always)]
 fn each_column(selection: Selection, vector: &[i16], out: &mut [f64], simd: impl BlockProduct) {
     let Selection { codes, rows, columns } = selection;
-    let column = |c: usize| &codes[columns[c.min(columns.len() - 1)] as usize * rows..][..vector.len()];
+    let column =
+        |c: usize| &codes[columns[c.min(columns.len() - 1)] as usize * rows..][..vector.len()];
     let ahead = (6000 / vector.len()).clamp(4, 32);
     // A column seldom starts a cache line, so it reaches into one more.
     let fetch = |c: usize| {
@@ -118,7 +119,11 @@ impl BlockProduct for Portable {
 /// `count` runs of each column's codes, from row `start` on.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn runs<'c, const N: usize>(columns: &[&'c [i8]; 4], start: usize, count: usize) -> [&'c [[i8; N]]; 4] {
+fn runs<'c, const N: usize>(
+    columns: &[&'c [i8]; 4],
+    start: usize,
+    count: usize,
+) -> [&'c [[i8; N]]; 4] {
     let of = |c: usize| &columns[c][start..].as_chunks().0[..count];
     [of(0), of(1), of(2), of(3)]
 }
@@ -142,7 +147,9 @@ impl BlockProduct for pulp::x86::V4 {
         for (at, &v) in vector.iter().enumerate() {
             for (sum, codes) in sums.iter_mut().zip(columns) {
                 let wide = self.avx512bw._mm512_cvtepi8_epi16(cast(codes[at]));
-                *sum = self.avx512f._mm512_add_epi32(*sum, self.avx512bw._mm512_madd_epi16(wide, cast(v)));
+                *sum = self
+                    .avx512f
+                    ._mm512_add_epi32(*sum, self.avx512bw._mm512_madd_epi16(wide, cast(v)));
             }
         }
         let mut folded = [[0; 8]; 4];

@@ -123,7 +123,8 @@ impl Anchors {
             (turn.heir, turn.gap) = (self.kept[at].number, rounded_up(dropped.gap));
             turn.distances[dropped.number as usize] = rounded_up(SLACK);
             if at > 0 {
-                self.kept[at - 1].gap = metric.distance(&self.kept[at - 1].direction, &self.kept[at].direction);
+                self.kept[at - 1].gap =
+                    metric.distance(&self.kept[at - 1].direction, &self.kept[at].direction);
             }
         }
         turn.present = self.kept[self.kept.len() - 1].number;

@@ -115,7 +115,12 @@ impl Ledger {
         turn: &'l Turn,
     ) -> impl ExactSizeIterator<Item = Page<'l>> + DoubleEndedIterator {
         let pieces = self.known.chunks_mut(width).zip(self.slopes.chunks(width)).enumerate();
-        pieces.map(move |(at, (known, slopes))| Page { first: (at * width) as u32, known, slopes, turn })
+        pieces.map(move |(at, (known, slopes))| Page {
+            first: (at * width) as u32,
+            known,
+            slopes,
+            turn,
+        })
     }
 }
 
@@ -164,7 +169,11 @@ impl Page<'_> {
             let mut count = 0;
             for (first, (&known, &slopes)) in (first..).step_by(RUN).zip(runs) {
                 let mask = simd.reaching(known, slopes, distances, threshold);
-                simd.list(mask, first, buffer[count..].first_chunk_mut().expect("it has a spare run"));
+                simd.list(
+                    mask,
+                    first,
+                    buffer[count..].first_chunk_mut().expect("it has a spare run"),
+                );
                 count += mask.count_ones() as usize;
             }
             found.extend_from_slice(&buffer[..count]);
@@ -201,7 +210,8 @@ impl Reaching for Portable {
     #[inline(always)]
     fn reaching(self, known: Sixteen, slopes: Sixteen, distances: Sixteen, threshold: f32) -> u16 {
         let anchors: [u32; 16] = cast(known);
-        let bound = |i: usize| known[i] + slopes[i] * distances[(anchors[i] & ANCHOR_BITS) as usize];
+        let bound =
+            |i: usize| known[i] + slopes[i] * distances[(anchors[i] & ANCHOR_BITS) as usize];
         (0..16).fold(0, |mask, i| mask | u16::from(bound(i) >= threshold) << i)
     }
 }
@@ -235,7 +245,8 @@ impl Reaching for pulp::x86::V3 {
                 self.avx2._mm256_permutevar8x32_ps(cast(table[1]), anchors),
                 cast(self.avx2._mm256_slli_epi32::<28>(anchors)),
             );
-            let bounds = self.add_f32x8(cast(anchors), self.mul_f32x8(cast(slopes[half]), cast(distances)));
+            let bounds =
+                self.add_f32x8(cast(anchors), self.mul_f32x8(cast(slopes[half]), cast(distances)));
             let reaches = self.cmp_ge_f32x8(bounds, self.splat_f32x8(threshold));
             mask |= (self.avx._mm256_movemask_ps(cast(reaches)) as u16) << (8 * half);
         }

@@ -161,7 +161,9 @@ impl<'a> Screener<'a> {
             }
             _ => (
                 groups.iter().map(|&group| self.ledger.bound(group, &self.turn)).collect(),
-                self.anchors.newest().map_or(1.0, |newest| self.metric.distance(newest, &direction)),
+                self.anchors
+                    .newest()
+                    .map_or(1.0, |newest| self.metric.distance(newest, &direction)),
             ),
         };
         let mut doubtful = Vec::with_capacity(groups.len());
@@ -211,8 +213,7 @@ impl<'a> Screener<'a> {
         let residual = Residual { parts, sketched: &self.sketched, ceilings: &self.ceilings, norm };
         let pass = COLUMN_WORK * matrix.columns()
             + if has_sketch { matrix.entries() / 4 } else { 4 * matrix.entries() };
-        let work =
-            count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
+        let work = count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
         let is_shared = work >= self.runtime.tuning.least_shared_work;
         let width = count.div_ceil((pass / PIECE_WORK).max(if is_shared { 8 } else { 1 }));
         let pages = self.ledger.pages(width.max(1).next_multiple_of(ledger::RUN), &self.turn);

@@ -104,7 +104,9 @@ impl Judge for Conditions<'_> {
         let mut own = Vec::new();
         let score = |k: usize| {
             own.clear();
-            products.chunks(per_column).for_each(|column| own.extend(&column[k * responses..][..responses]));
+            products
+                .chunks(per_column)
+                .for_each(|column| own.extend(&column[k * responses..][..responses]));
             fit.score(group, &own)
         };
         let mut scores: Vec<f64> = match products.len() == solutions && fit.limits.is_none() {

@@ -6,6 +6,9 @@ use super::sketched::SketchBounds;
 use crate::design::{Sketch, Standardized};
 use crate::penalty::Regularization;
 
+/// The entries of x that stay in the cache from one response to the next.
+const CACHED_ENTRIES: usize = 1 << 14;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     pub group: u32,
@@ -45,7 +48,9 @@ impl Scorer<'_> {
             true => column.distance(transform.centre, self.x.matrix.rows()),
             false => {
                 let (rows, centre) = (self.x.matrix.rows(), transform.centre);
-                let add = |(raw, centred): (f64, f64), x: &f64| (raw + x.abs(), centred + (x - centre).abs());
+                let add = |(raw, centred): (f64, f64), x: &f64| {
+                    (raw + x.abs(), centred + (x - centre).abs())
+                };
                 let unstored = (rows - values.len()) as f64 * centre.abs();
                 let (raw, centred) = values.iter().fold((0.0, unstored), add);
                 centred.min(raw.max(rows as f64 * centre.abs() / MEAN_WEIGHT))
@@ -96,11 +101,15 @@ impl Scorer<'_> {
             bound(sketched, &columns, out);
         }
         // Without a norm in the penalty, a column's score is its largest over the responses.
-        let is_simple = partition.are_singletons() && (responses == 1 || penalty.smooth_part(1).norm == 0.0);
+        let is_simple =
+            partition.are_singletons() && (responses == 1 || penalty.smooth_part(1).norm == 0.0);
         if is_simple {
             let (first, others) = fractions.split_at_mut(count);
             for other in others.chunks(count.max(1)) {
-                first.iter_mut().zip(other).for_each(|(most, &f)| *most = if f > *most { f } else { *most });
+                first
+                    .iter_mut()
+                    .zip(other)
+                    .for_each(|(most, &f)| *most = if f > *most { f } else { *most });
             }
         }
         let (mut next, mut kept, mut products) = (0, 0, Vec::new());
@@ -136,18 +145,14 @@ impl Scorer<'_> {
     ) -> Vec<Candidate> {
         let (columns, responses) =
             (self.regularization.groups.columns_of(groups), residual.parts.len());
-        let products = match residual.parts[..] {
-            [(values, total)] => {
-                self.x.matrix.products(&columns, &self.x.transforms, values, total)
+        let (matrix, mut products) = (self.x.matrix, vec![0.0; columns.len() * responses]);
+        let width = (CACHED_ENTRIES * matrix.columns() / matrix.entries().max(1)).max(4);
+        for (columns, out) in columns.chunks(width).zip(products.chunks_mut(width * responses)) {
+            for (k, &(r, total)) in residual.parts.iter().enumerate() {
+                let own = matrix.products(columns, &self.x.transforms, r, total);
+                out.chunks_mut(responses).zip(own).for_each(|(out, product)| out[k] = product);
             }
-            _ => {
-                let of = |&j: &u32| {
-                    let z = self.x.predictor(j as usize);
-                    residual.parts.iter().map(move |&(r, total)| z.dot(r, total))
-                };
-                columns.iter().flat_map(of).collect()
-            }
-        };
+        }
         for (k, sketched) in residual.sketched.iter().enumerate() {
             let exact = columns.iter().zip(products.chunks(responses)).map(|(&j, products)| {
                 let transform = self.x.transforms[j as usize];
@@ -158,10 +163,13 @@ impl Scorer<'_> {
         let per_norm = 1.0 / residual.norm;
         let mut found = Vec::new();
         let Regularization { groups: partition, limits, .. } = self.regularization;
-        let (is_plain, mut rest) = (products.len() == groups.len() && limits.is_none(), &products[..]);
+        let (is_plain, mut rest) =
+            (products.len() == groups.len() && limits.is_none(), &products[..]);
         for (at, &group) in groups.iter().enumerate() {
             let score = if is_plain {
-                self.regularization.factors.map_or(products[at].abs(), |f| products[at].abs() / f[group as usize])
+                self.regularization
+                    .factors
+                    .map_or(products[at].abs(), |f| products[at].abs() / f[group as usize])
             } else {
                 let own;
                 (own, rest) = rest.split_at(partition.columns(&group).len() * responses);
