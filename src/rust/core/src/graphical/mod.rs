@@ -3,7 +3,8 @@
 //! Θ is block diagonal over the connected components of `|S_ij| > λ·weight_ij`, exactly, so
 //! each is solved alone. That settles the paper's row rule without a check: a row is
 //! rightly discarded just when it is a component by itself. Within a component the
-//! elementwise rule picks the entries that each column starts from.
+//! elementwise rule picks the entries that each column starts from, of those that the guess at W
+//! puts near the edge of the box.
 //!
 //! The work is done on the correlation scale, with the penalty rescaled to match.
 

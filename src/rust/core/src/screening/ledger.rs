@@ -138,7 +138,7 @@ impl Page<'_> {
 
     /// Makes the turn, and returns the groups whose bounds reach `threshold`.
     pub fn select(&mut self, threshold: f64) -> Vec<u32> {
-        let threshold = (threshold as f32 / UPWARDS).max(0.0).min(UNKNOWN);
+        let threshold = (threshold.max(0.0) as f32 / UPWARDS).min(UNKNOWN);
         match arch() {
             #[cfg(target_arch = "x86_64")]
             Arch::V4(simd) => simd.vectorize(
