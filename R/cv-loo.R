@@ -63,7 +63,7 @@ loo_validate <- function(model, plan, call, keep) {
   result
 }
 
-# As `score_folds()`. The largest active sets cost the most, and past the least error they decide
+# As `fold_curve()`. The largest active sets cost the most, and past the least error they decide
 # nothing. So a default curve may end at every tenth lambda.
 loo_curve <- function(path, model, plan, keep, report) {
   local <- local_model(model, path)

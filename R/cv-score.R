@@ -1,11 +1,8 @@
 # From the folds' paths to the error curve, and from curves to the chosen lambda.
 
 # The mean curve over the repeats. They share their rows, so its standard error is that of one.
-score_repeats <- function(paths, model, plan, keep) {
-  curves <- lapply(split(seq_along(paths), plan$draw), function(folds) {
-    own <- replace(plan, "folds", list(plan$folds[folds]))
-    score_folds(paths[folds], model, own, keep && folds[1] == 1)
-  })
+repeated_curve <- function(folds, model, plan) {
+  curves <- lapply(split(folds, plan$draw), fold_curve, model, plan$measure)
   if (length(curves) == 1) {
     return(curves[[1]])
   }
@@ -18,45 +15,68 @@ score_repeats <- function(paths, model, plan, keep) {
   )
 }
 
-# Returns the curve's `stats`, and if `keep` the held-out linear predictors `eta`.
-score_folds <- function(paths, model, plan, keep) {
-  response <- model$response
-  eta <- if (keep) array(NA_real_, c(nrow(model$x), dim(paths[[1]]$a0)))
-  scores <- weights <- list()
-  is_valid <- TRUE
-  is_by_row <- !plan$grouped && is_per_row(plan$measure, plan$family)
-  for (k in seq_along(paths)) {
-    rows <- plan$folds[[k]]
-    held_out <- predict_rows(paths[[k]], model, rows)
-    if (keep) {
-      eta[rows, , ] <- held_out
-    }
-    fold <- response_rows(response, rows)
-    is_valid <- is_valid & is_valid_prediction(held_out, fold$weights, plan$family)
-    weights[[k]] <- if (is_by_row) fold$weights else sum(fold$weights)
-    scores[[k]] <- if (is_by_row) {
-      row_errors(plan$measure, held_out, fold$y, plan$family)
-    } else if (plan$family$is_survival && plan$measure == "deviance") {
-      cox_fold_deviance(paths[[k]], model, rows, plan$grouped) / weights[[k]]
-    } else {
-      overall_measure(plan$measure, held_out, fold, plan$family)
+# Returns the curve's `stats`, and the held-out linear predictors `eta` if the folds kept theirs.
+fold_curve <- function(folds, model, measure) {
+  each <- function(name) lapply(unname(folds), `[[`, name)
+  eta <- NULL
+  if (!is.null(folds[[1]]$eta)) {
+    eta <- array(NA_real_, c(nrow(model$x), dim(folds[[1]]$eta)[-1]))
+    for (fold in folds) {
+      eta[fold$rows, , ] <- fold$eta
     }
   }
-  stats <- summarize_scores(do.call(rbind, scores), unlist(weights), is_valid, plan$measure)
-  list(stats = stats, eta = eta)
+  scores <- do.call(rbind, each("scores"))
+  is_valid <- Reduce(`&`, each("is_valid"))
+  list(stats = summarize_scores(scores, unlist(each("weights")), is_valid, measure), eta = eta)
 }
 
-# Copies only the given rows of the active columns.
-predict_rows <- function(path, model, rows) {
-  columns <- union(1L, ever_active(path$beta))
-  path <- path_on_columns(path, columns)
-  x <- model$x[rows, columns, drop = FALSE]
-  linear_predictor(x, path, take_rows(model$offset, rows), model$resources$threads)
+# For each gamma, the scores of the held-out `rows`. `predict` is as `predict_blends()`, given rows.
+score_fold <- function(predict, rows, model, plan, keep) {
+  fold <- response_rows(model$response, rows)
+  is_by_row <- !plan$grouped && is_per_row(plan$measure, plan$family)
+  weights <- if (is_by_row) fold$weights else sum(fold$weights)
+  held_out <- predict(rows)
+  needs_all <- plan$family$is_survival && plan$measure == "deviance"
+  everywhere <- if (needs_all) predict(seq_len(nrow(model$x)))
+  lapply(plan$gamma, function(gamma) {
+    eta <- held_out(gamma)
+    scores <- if (is_by_row) {
+      row_errors(plan$measure, eta, fold$y, plan$family)
+    } else if (needs_all) {
+      cox_fold_deviance(everywhere(gamma), model, rows, plan$grouped) / weights
+    } else {
+      overall_measure(plan$measure, eta, fold, plan$family)
+    }
+    is_valid <- is_valid_prediction(eta, fold$weights, plan$family)
+    list(scores = scores, weights = weights, is_valid = is_valid, rows = rows, eta = if (keep) eta)
+  })
+}
+
+# A function of gamma, for the predictions of `gamma` of `path` and `1 - gamma` of `relaxed`.
+predict_blends <- function(path, relaxed, lambda, model, rows) {
+  penalized <- predict_rows(path, lambda, model, rows)
+  unpenalized <- if (!is.null(relaxed)) predict_rows(relaxed, lambda, model, rows)
+  function(gamma) if (gamma == 1) penalized else gamma * penalized + (1 - gamma) * unpenalized
+}
+
+# Reads only the increasing `rows` of the active columns.
+predict_rows <- function(path, lambda, model, rows) {
+  offset <- take_rows(model$offset, rows)
+  threads <- model$resources$threads
+  if (is_source(model$x)) {
+    columns <- union(1L, ever_active(path$beta))
+    path <- interpolate_path(path_on_columns(path, columns), lambda)
+    return(linear_predictor(model$x[rows, columns, drop = FALSE], path, offset, threads))
+  }
+  x <- c(engine_matrix(model$x), list(chosen_rows = rows))
+  mixing <- engine_matrix(mixing_matrix(path$lambda, lambda))
+  eta <- engine_value(engine_predict_rows(x, engine_path(path), mixing, threads))
+  dim(eta) <- c(length(rows), length(path$beta), length(lambda))
+  if (is.null(offset)) eta else eta + as.vector(offset)
 }
 
 # A small fold has poor risk sets of its own, so it is scored by what it adds to the rest.
-cox_fold_deviance <- function(path, model, rows, grouped) {
-  eta <- predict_rows(path, model, seq_len(nrow(model$x)))
+cox_fold_deviance <- function(eta, model, rows, grouped) {
   weights <- model$response$weights
   training <- replace(weights, rows, 0)
   deviance <- function(weights) cox_deviance(eta, model$response, weights, model$settings$cox_ties)

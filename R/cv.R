@@ -179,9 +179,13 @@ cross_validate <- function(model, plan, call, keep) {
     )
   }
   relaxed <- if (model$relax) relax_paths(paths, model, training)
-  curves <- lapply(plan$gamma, function(gamma) {
-    blended <- if (model$relax) Map(blend_paths, paths, relaxed, gamma) else paths
-    score_repeats(lapply(blended, align_path, fit$lambda, plan$alignment), model, plan, keep)
+  scores <- lapply(seq_along(paths), function(k) {
+    lambda <- aligned_lambda(paths[[k]], fit$lambda, plan$alignment)
+    predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, model, rows)
+    score_fold(predict, plan$folds[[k]], model, plan, keep && plan$draw[k] == plan$draw[1])
+  })
+  curves <- lapply(seq_along(plan$gamma), function(g) {
+    repeated_curve(lapply(scores, `[[`, g), model, plan)
   })
   cv_result(fit, curves, model, plan, call, keep)
 }
@@ -240,11 +244,8 @@ whole_fit_call <- function(call, alpha) {
   call
 }
 
-align_path <- function(path, lambda, alignment) {
-  if (alignment == "fraction") {
-    lambda <- path$lambda[pmin(seq_along(lambda), length(path$lambda))]
-  }
-  interpolate_path(path, lambda)
+aligned_lambda <- function(path, lambda, alignment) {
+  if (alignment == "lambda") lambda else path$lambda[pmin(seq_along(lambda), length(path$lambda))]
 }
 
 best_alpha <- function(results, alpha, measure) {

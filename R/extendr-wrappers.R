@@ -15,6 +15,8 @@ engine_graph <- function(spec, threads, progress) .Call(wrap__engine_graph, spec
 
 engine_predict <- function(x, path, threads) .Call(wrap__engine_predict, x, path, threads)
 
+engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_predict_rows, x, path, mixing, threads)
+
 engine_gram <- function(x, data, threads) .Call(wrap__engine_gram, x, data, threads)
 
 engine_evaluate <- function(spec, data) .Call(wrap__engine_evaluate, spec, data)

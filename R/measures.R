@@ -17,9 +17,11 @@ is_per_row <- function(measure, family) !family$is_survival && measure != "auc"
 
 # For each lambda, whether every row of positive weight has a prediction in the family's range.
 is_valid_prediction <- function(eta, weights, family) {
-  apply(eta[weights > 0, , , drop = FALSE], 3, function(eta) {
-    all(is.finite(eta)) && family$is_in_range(as.vector(eta))
-  })
+  if (any(weights == 0)) {
+    eta <- eta[weights > 0, , , drop = FALSE]
+  }
+  is_valid <- function(eta) all(is.finite(eta)) && family$is_in_range(as.vector(eta))
+  if (is_valid(eta)) rep(TRUE, dim(eta)[3]) else apply(eta, 3, is_valid)
 }
 
 y_log_ratio <- function(y, mu) y * (log(pmax(y, 1e-300)) - log(mu))

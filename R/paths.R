@@ -13,15 +13,10 @@ mixing_matrix <- function(lambda, s) {
   above <- pmax(below - 1L, 1L)
   gap <- lambda[above] - lambda[below]
   share <- ifelse(above < below & gap > 0, pmax(s - lambda[below], 0) / gap, 0)
-  shares <- c(share, 1 - share)
+  shares <- rbind(share, 1 - share)
   used <- shares > 0
-  columns <- rep(seq_along(s), 2)[used]
-  sparseMatrix(
-    c(above, below)[used],
-    columns,
-    x = shares[used],
-    dims = c(length(lambda), length(s))
-  )
+  starts <- c(0L, cumsum(used[1, ] + used[2, ]))
+  new_sparse(rbind(above, below)[used] - 1L, unname(starts), shares[used], length(lambda))
 }
 
 interpolate_path <- function(path, s) {

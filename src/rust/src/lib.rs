@@ -105,6 +105,20 @@ fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
     })
 }
 
+// The same on the increasing `rows` of x in memory, for the blends of solutions in `mixing`.
+#[extendr]
+fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List {
+    let [x, path, mixing] = [&x, &path, &mixing].map(Input::of);
+    run(threads, ().into(), |runtime| {
+        let (rows, x) = (x.indices("chosen_rows")?, design::matrix(runtime, &x)?);
+        let (path, mixing) = (input::coefficients(runtime, &path)?, design::matrix(runtime, &mixing)?);
+        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
+        output::filled("double", rows.len() * path.matrices.len() * mixing.columns(), |out| {
+            path.predict_rows(runtime, &*x, &rows, &*mixing, out)
+        })
+    })
+}
+
 // `z' diag(curvature) z`, where z is a column of ones and then x, standardized as `data` says.
 #[extendr]
 fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
@@ -174,6 +188,7 @@ extendr_module! {
     fn engine_inner_products;
     fn engine_graph;
     fn engine_predict;
+    fn engine_predict_rows;
     fn engine_gram;
     fn engine_evaluate;
     fn engine_cox_diagonal;

@@ -4,6 +4,7 @@
 //! The offset and the mean move out of y. For tall x, the loss depends on the data only
 //! through `G = [Z y]ᵀW[Z y]`, so any R with `RᵀR = G` can stand in for the N rows.
 
+use super::{Role, Shared, SharedGram};
 use crate::design::{self, Column, DenseMatrix, Matrix, Predictor};
 use crate::error::try_filled;
 use crate::family::Gaussian;
@@ -34,13 +35,14 @@ pub fn should_compress(matrix: &dyn Matrix, problem: &Problem) -> bool {
         && p * p <= 10 * passes * most_active.min(p)
 }
 
-pub fn extend(
+/// Compresses if it is given a `role` in that. The first of several fits returns its Gram matrix.
+pub(super) fn extend(
     runtime: &Runtime,
     mut task: Task,
     y: &[f64],
-    compresses: bool,
+    role: Option<Role>,
     path: &mut Path,
-) -> Result<()> {
+) -> Result<Option<SharedGram>> {
     let (mut y, weights) = (y.to_vec(), task.problem.weights);
     if let Some(offset) = task.problem.offset.take() {
         dense::axpy(&mut y, -1.0, offset);
@@ -51,14 +53,22 @@ pub fn extend(
     let sizes = y.iter().zip(weights.iter().cycle()).map(|(y, w)| w * y.abs());
     task.problem.residual_scale.get_or_insert(sizes.sum());
     let task = Task { response_means: &means, ..task };
-    if !compresses {
+    let Some(role) = role else {
         let problem = Problem { family: &Gaussian { y: &y, weights }, ..task.problem };
-        return path::extend(runtime, &Task { problem, ..task }, path);
-    }
+        return path::extend(runtime, &Task { problem, ..task }, path).map(|()| None);
+    };
     let p = task.x.matrix.columns();
     let responses = y.chunks(weights.len()).map(|y| Predictor::new(Column::Dense(y), 0.0, 1.0));
     let all: Vec<Predictor> = (0..p).map(|j| task.x.predictor(j)).chain(responses).collect();
-    let (root, rows) = square_root(design::weighted_gram(runtime, &all, weights)?)?;
+    let derived = match role {
+        Role::Fold(Shared { gram: Some(whole), .. }) => whole.of_fold(runtime, task.x, &all)?,
+        _ => None,
+    };
+    let gram = derived.map_or_else(|| design::weighted_gram(runtime, &all, weights), Ok)?;
+    let shared = matches!(role, Role::First)
+        .then(|| SharedGram::new(runtime, task.x, &all[..p], &gram))
+        .transpose()?;
+    let (root, rows) = square_root(gram)?;
     let ((z, y), weights) = (root.split_at(rows * p), &vec![1.0; rows]);
     let (matrix, problem) = (
         DenseMatrix::new(z, rows, p),
@@ -68,7 +78,8 @@ pub fn extend(
         runtime,
         &Task { problem, x: &task.x.replaced_by(&matrix, weights), sketch: None, ..task },
         path,
-    )
+    )?;
+    Ok(shared)
 }
 
 /// Works about one of y's own values, so that a constant becomes exactly 0.

@@ -1,6 +1,8 @@
 //! The entry point: scan x, pick the cheapest form of the problem, and run the driver.
 
+mod held_out;
 mod least_squares;
+mod shared_gram;
 #[cfg(test)]
 mod tests;
 
@@ -9,11 +11,27 @@ use crate::path::{self, Extent, Task};
 use crate::problem::{Lambdas, Path, Problem, Screen};
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
+use shared_gram::SharedGram;
 
 /// A sketch pays when most columns stay out of the working set, and are long enough to be worth
 /// rounding: from this many rows, and from N columns, within these bounds.
 const LEAST_SKETCHED_ROWS: usize = 16;
 const LEAST_SKETCHED_COLUMNS: (usize, usize) = (128, 1000);
+
+/// What the first fit on a matrix leaves for its folds.
+#[derive(Default)]
+struct Shared {
+    sketch: Option<Sketch>,
+    gram: Option<SharedGram>,
+}
+
+/// A fit's place among those on its matrix.
+#[derive(Clone, Copy)]
+enum Role<'a> {
+    Alone,
+    First,
+    Fold(&'a Shared),
+}
 
 /// Fits a path for each problem. All but the first are folds, or the like: they have its scaling.
 pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Vec<Path>> {
@@ -24,7 +42,7 @@ pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Ve
         },
         Design::Streamed(stream) => {
             let extend = |problem: &Problem, held: &dyn Matrix, extent, path: &mut Path| {
-                extend(runtime, held, problem, extent, None, path).map(drop)
+                extend(runtime, held, problem, extent, Role::Alone, path).map(drop)
             };
             // Fits share their passes if they can share their groups.
             let runs = problems.chunk_by(|a, b| a.regularization.groups == b.regularization.groups);
@@ -35,15 +53,15 @@ pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Ve
     })
 }
 
-/// The first fit gets all the threads and makes the sketch. The rest share it, side by side.
+/// The first fit gets all the threads and makes what is shared. The rest run side by side.
 fn fit_in_memory(
     runtime: &Runtime,
     matrix: &dyn Matrix,
     problems: &[Problem],
 ) -> Result<Vec<Path>> {
-    let whole = |runtime: &Runtime, problem: &Problem, shared: Option<&Sketch>| {
+    let whole = |runtime: &Runtime, problem: &Problem, role: Role| {
         let mut path = Path::new(problem, matrix.columns())?;
-        let sketch = extend(runtime, matrix, problem, Extent::WHOLE, shared, &mut path)?;
+        let shared = extend(runtime, matrix, problem, Extent::WHOLE, role, &mut path)?;
         if path.steps.is_empty() {
             // Nothing was reached, so the path so far is its starting point.
             extend(
@@ -51,18 +69,18 @@ fn fit_in_memory(
                 matrix,
                 problem,
                 Extent { most_steps: 0, ..Extent::WHOLE },
-                None,
+                Role::Alone,
                 &mut path,
             )?;
         }
-        Ok((path, sketch))
+        Ok((path, shared))
     };
     let [first, folds @ ..] = problems else { return Ok(Vec::new()) };
     if folds.is_empty() {
-        return Ok(vec![whole(runtime, first, None)?.0]);
+        return Ok(vec![whole(runtime, first, Role::Alone)?.0]);
     }
-    let (path, sketch) = runtime.quietly(|| whole(runtime, first, None))?;
-    let fold = |k: usize, runtime: &Runtime| Ok(whole(runtime, &folds[k], sketch.as_ref())?.0);
+    let (path, shared) = runtime.quietly(|| whole(runtime, first, Role::First))?;
+    let fold = |k: usize, runtime: &Runtime| Ok(whole(runtime, &folds[k], Role::Fold(&shared))?.0);
     let rest = match problems.iter().any(|problem| problem.family.calls_host()) {
         true => (0..folds.len())
             .map(|k| {
@@ -76,15 +94,16 @@ fn fit_in_memory(
     Ok(std::iter::once(path).chain(rest?).collect())
 }
 
-/// Extends `path` on a matrix. Without a `shared` sketch, it makes and returns one if that pays.
+/// Extends `path` on a matrix. Returns what it has made that a fold could share.
 fn extend(
     runtime: &Runtime,
     matrix: &dyn Matrix,
     problem: &Problem,
     extent: Extent,
-    shared: Option<&Sketch>,
+    role: Role,
     path: &mut Path,
-) -> Result<Option<Sketch>> {
+) -> Result<Shared> {
+    let shared = if let Role::Fold(shared) = role { shared.sketch.as_ref() } else { None };
     let (rows, columns, options) = (matrix.rows(), matrix.columns(), problem.options);
     let compresses = !extent.is_partial
         && columns <= (extent.factor_bytes / 32).isqrt()
@@ -111,10 +130,10 @@ fn extend(
         response_means: &[],
         extent,
     };
-    match problem.family.least_squares_targets() {
-        Some(y) => least_squares::extend(runtime, task, y, compresses, path)?,
-        None => path::extend(runtime, &task, path)?,
-    }
+    let gram = match problem.family.least_squares_targets() {
+        Some(y) => least_squares::extend(runtime, task, y, compresses.then_some(role), path)?,
+        None => path::extend(runtime, &task, path).map(|()| None)?,
+    };
     if path.file_passes == 0 && !problem.scaling.centre {
         let groups = problem.regularization.groups;
         let allowed: Vec<u32> = groups
@@ -128,5 +147,5 @@ fn extend(
             .filter(|&j| x.transforms[j as usize].is_lost_constant())
             .collect();
     }
-    runtime.check().map(|()| sketch)
+    runtime.check().map(|()| Shared { sketch, gram })
 }

@@ -1,0 +1,144 @@
+//! The rows that a fold holds out: compact copies of them, and a path's predictions there.
+
+use crate::certify::Coefficients;
+use crate::design::{Column, Matrix};
+use crate::error::{try_filled, try_reserve};
+use crate::kernels::sparse::Entries;
+use crate::kernels::{dense, kernel};
+use crate::runtime::Runtime;
+use crate::Result;
+use std::ops::Range;
+
+/// The entries that are copied at a time, which stay in the cache, and the fewest for each column.
+const CACHED_ENTRIES: usize = 1 << 16;
+const LEAST_PER_COLUMN: usize = 32;
+/// A dense copy is padded with zeros to a multiple of this.
+const LANES: usize = 8;
+
+/// Some rows of some columns. A sparse column stays sparse.
+pub struct Excerpt {
+    count: usize,
+    values: Vec<f64>,
+    rows: Vec<i32>,
+    /// For each column, the place of its values, and of its first row if it is sparse.
+    places: Vec<(Range<usize>, Option<usize>)>,
+}
+
+impl Excerpt {
+    /// `chosen` is increasing, and not empty.
+    pub fn new(x: &dyn Matrix, columns: &[u32], chosen: &[u32]) -> Result<Self> {
+        let (count, span) = (chosen.len(), chosen[0] as usize..chosen[chosen.len() - 1] as usize + 1);
+        let mut positions = try_filled(-1, span.len())?;
+        chosen.iter().zip(0..).for_each(|(&row, at)| positions[row as usize - span.start] = at);
+        let (mut values, mut rows, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        try_reserve(&mut values, stored(x, columns) / x.rows() * count + LANES * columns.len())?;
+        for column in columns.iter().map(|&j| x.column(j as usize)) {
+            let (first, first_row) = (values.len(), rows.len());
+            match column {
+                Column::Dense(x) => values.extend(chosen.iter().map(|&row| x[row as usize])),
+                Column::Calls(x) => values.extend(chosen.iter().map(|&row| x.at(row as usize))),
+                Column::Sparse(x) => {
+                    for (row, value) in x.within(span.clone()).iter() {
+                        if positions[row - span.start] >= 0 {
+                            rows.push(positions[row - span.start]);
+                            values.push(value);
+                        }
+                    }
+                    places.push((first..values.len(), Some(first_row)));
+                    continue;
+                }
+            }
+            values.resize(first + count.next_multiple_of(LANES), 0.0);
+            places.push((first..values.len(), None));
+        }
+        Ok(Self { count, values, rows, places })
+    }
+
+    pub fn column(&self, index: usize) -> Column<'_> {
+        match self.padded(index) {
+            Column::Dense(x) => Column::Dense(&x[..self.count]),
+            sparse => sparse,
+        }
+    }
+
+    #[inline(always)]
+    fn padded(&self, index: usize) -> Column<'_> {
+        let (range, first_row) = &self.places[index];
+        let values = &self.values[range.clone()];
+        match *first_row {
+            Some(at) => Column::Sparse(Entries { rows: &self.rows[at..][..values.len()], values }),
+            None => Column::Dense(values),
+        }
+    }
+}
+
+fn stored(x: &dyn Matrix, columns: &[u32]) -> usize {
+    columns.iter().map(|&j| x.column(j as usize).values().len()).sum()
+}
+
+kernel! {
+    /// `out += Xβ`, where column j of X is at `slots[j]` in the excerpt.
+    fn add_product(_, excerpt: &Excerpt, slots: &[u32], beta: Column, out: &mut [f64]) {
+        for (at, &b) in beta.values().iter().enumerate() {
+            match excerpt.padded(slots[beta.row_at(at)] as usize) {
+                Column::Sparse(x) => x.add_to(out, b),
+                column => {
+                    let runs = column.values().as_chunks::<LANES>().0;
+                    for (out, x) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(runs) {
+                        *out = std::array::from_fn(|lane| out[lane] + b * x[lane]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Coefficients<'_> {
+    /// Writes `a + Xβ` on the increasing `rows` into zeros, as an array of rows by responses by
+    /// the columns of `mixing`. Each of those holds the shares of the path's solutions in one β.
+    pub fn predict_rows(
+        &self,
+        runtime: &Runtime,
+        x: &dyn Matrix,
+        rows: &[u32],
+        mixing: &dyn Matrix,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let responses = self.matrices.len();
+        let beta = |at: usize| self.matrices[at % responses].column(at / responses);
+        let mut slots = try_filled(0, x.columns())?;
+        for beta in (0..self.intercepts.len()).map(beta) {
+            (0..beta.values().len()).for_each(|at| slots[beta.row_at(at)] = 1);
+        }
+        let columns: Vec<u32> = (0..x.columns() as u32).filter(|&j| slots[j as usize] > 0).collect();
+        columns.iter().zip(0..).for_each(|(&j, slot)| slots[j as usize] = slot);
+        let per_row = stored(x, &columns) / x.rows() + 1;
+        let height = (CACHED_ENTRIES.max(LEAST_PER_COLUMN * columns.len()) / per_row)
+            .clamp(LANES, CACHED_ENTRIES / LEAST_PER_COLUMN)
+            .next_multiple_of(LANES);
+        let mut pieces: Vec<_> = rows.chunks(height).map(|rows| (rows, Vec::new())).collect();
+        for out in out.chunks_mut(rows.len().max(1)) {
+            pieces.iter_mut().zip(out.chunks_mut(height)).for_each(|(piece, run)| piece.1.push(run));
+        }
+        let predict = |(rows, mut runs): (&[u32], Vec<&mut [f64]>)| {
+            let (excerpt, padded) =
+                (Excerpt::new(x, &columns, rows)?, rows.len().next_multiple_of(LANES));
+            let mut etas = try_filled(0.0, padded * self.intercepts.len())?;
+            for (at, eta) in etas.chunks_mut(padded).enumerate() {
+                add_product(&excerpt, &slots, beta(at), eta);
+                eta.iter_mut().for_each(|eta| *eta += self.intercepts[at]);
+            }
+            for (at, run) in runs.iter_mut().enumerate() {
+                let shares = mixing.column(at / responses);
+                for (entry, &share) in shares.values().iter().enumerate() {
+                    let solution = shares.row_at(entry) * responses + at % responses;
+                    dense::axpy(run, share, &etas[solution * padded..][..rows.len()]);
+                }
+            }
+            Ok(())
+        };
+        // Threads are started for each call, which only long work repays.
+        let work = rows.len() * per_row * self.intercepts.len() / 200;
+        runtime.map(work, pieces.into_iter(), predict)?.into_iter().collect()
+    }
+}
