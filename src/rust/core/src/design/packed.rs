@@ -1,12 +1,16 @@
 //! Sparse predictors laid out for many passes in a row: once by column for `Zᵀv`, and once by row
-//! for `Zβ`. Both are then gathers, and threads write to separate parts of the result.
+//! for `Zβ`. Both are then gathers, and threads write to separate parts of the result. Long columns
+//! have a layout of their own.
+
+mod tall;
 
 use super::rows::Lines;
 use super::{combine, products, Predictor};
 use crate::kernels::dense;
 use crate::kernels::sliced::Sliced;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
+use tall::Tall;
 
 /// The entries that one thread takes at a time.
 const PIECE_ENTRIES: usize = 40_000;
@@ -52,7 +56,47 @@ impl Pieces {
     }
 }
 
-pub struct Packed {
+pub struct Packed(Layout);
+
+enum Layout {
+    Tall(Tall),
+    Twofold(Twofold),
+}
+
+impl Packed {
+    pub fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
+        Ok(Self(match Tall::suits(predictors, rows) && runtime.takes(Shortcut::RowBlocks) {
+            true => Layout::Tall(Tall::new(runtime, predictors, rows)?),
+            false => Layout::Twofold(Twofold::new(runtime, predictors, rows)?),
+        }))
+    }
+
+    /// The cost of a pass over `predictors`, which begin with the packed ones.
+    pub fn cost(&self, predictors: &[Predictor]) -> usize {
+        match &self.0 {
+            Layout::Tall(tall) => tall.cost(predictors),
+            Layout::Twofold(twofold) => twofold.cost(predictors),
+        }
+    }
+
+    /// `out = Zᵀv`.
+    pub fn products(&self, runtime: &Runtime, z: &[Predictor], v: &[f64], out: &mut [f64]) {
+        match &self.0 {
+            Layout::Tall(tall) => tall.products(runtime, z, v, out),
+            Layout::Twofold(twofold) => twofold.products(runtime, z, v, out),
+        }
+    }
+
+    /// `out += Zβ`.
+    pub fn combine(&self, runtime: &Runtime, z: &[Predictor], beta: &[f64], out: &mut [f64]) {
+        match &self.0 {
+            Layout::Tall(tall) => tall.combine(runtime, z, beta, out),
+            Layout::Twofold(twofold) => twofold.combine(runtime, z, beta, out),
+        }
+    }
+}
+
+struct Twofold {
     by_column: Pieces,
     by_row: Pieces,
     entries: usize,
@@ -62,8 +106,8 @@ pub struct Packed {
     dense_positions: Vec<usize>,
 }
 
-impl Packed {
-    pub fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
+impl Twofold {
+    fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
         let of_sparse = |get: fn(&Predictor) -> f64| {
             predictors.iter().map(|z| if z.is_sparse() { get(z) } else { 0.0 }).collect()
         };
@@ -80,8 +124,7 @@ impl Packed {
         })
     }
 
-    /// The cost of a pass over `predictors`, which begin with the packed ones.
-    pub fn cost(&self, predictors: &[Predictor]) -> usize {
+    fn cost(&self, predictors: &[Predictor]) -> usize {
         ENTRY_COST * self.entries
             + self.unpacked(predictors.len()).map(|at| predictors[at].cost()).sum::<usize>()
     }
@@ -90,14 +133,7 @@ impl Packed {
         self.dense_positions.iter().copied().chain(self.centres.len()..count)
     }
 
-    /// `out = Zᵀv`.
-    pub fn products(
-        &self,
-        runtime: &Runtime,
-        predictors: &[Predictor],
-        v: &[f64],
-        out: &mut [f64],
-    ) {
+    fn products(&self, runtime: &Runtime, predictors: &[Predictor], v: &[f64], out: &mut [f64]) {
         let packed = &mut out[..self.centres.len()];
         self.by_column.multiply(runtime, ENTRY_COST * self.entries, v, |out| out.fill(0.0), packed);
         dense::axpy(packed, -dense::sum(v), &self.centres);
@@ -108,14 +144,7 @@ impl Packed {
         self.unpacked(out.len()).zip(found).for_each(|(at, product)| out[at] = product);
     }
 
-    /// `out += Zβ`.
-    pub fn combine(
-        &self,
-        runtime: &Runtime,
-        predictors: &[Predictor],
-        beta: &[f64],
-        out: &mut [f64],
-    ) {
+    fn combine(&self, runtime: &Runtime, predictors: &[Predictor], beta: &[f64], out: &mut [f64]) {
         let mut scaled = self.multipliers.clone();
         dense::multiply_by(&mut scaled, beta);
         let shift = dense::dot(&scaled, &self.centres);

@@ -1,4 +1,4 @@
-use super::{weighted_entropy, Curvature, Family, CURVATURE_FLOOR};
+use super::{sum_of_terms, weighted_entropy, Curvature, Family, RowLoss, CURVATURE_FLOOR};
 use crate::kernels::elementary::{exp, ln_1p_unit};
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -40,17 +40,22 @@ kernel! {
     }
 }
 
+impl RowLoss for Binomial<'_> {
+    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64 {
+        let loss = sum_of_terms(first, eta, residual, |at, eta, residual, terms| {
+            logistic(&self.y[at..], &self.weights[at..], eta, residual, terms)
+        });
+        loss + if first == 0 { self.saturated } else { 0.0 }
+    }
+}
+
 impl Family for Binomial<'_> {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        const BLOCK: usize = 512;
-        let mut terms = [0.0; BLOCK];
-        let mut loss = self.saturated;
-        for (block, residual) in residual.chunks_mut(BLOCK).enumerate() {
-            let at = block * BLOCK;
-            logistic(&self.y[at..], &self.weights[at..], &eta[at..], residual, &mut terms);
-            loss += dense::sum(&terms[..residual.len()]);
-        }
-        Ok(loss)
+        Ok(self.evaluate_from(0, eta, residual))
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowLoss> {
+        Some(self)
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {

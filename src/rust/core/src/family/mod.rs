@@ -35,6 +35,11 @@ pub trait Family: Sync {
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature>;
 
+    /// The same loss, if its rows can be evaluated apart and on any thread.
+    fn by_rows(&self) -> Option<&dyn RowLoss> {
+        None
+    }
+
     /// Whether the Hessian in η is diagonal.
     fn is_separable(&self) -> bool {
         true
@@ -63,6 +68,29 @@ pub trait Family: Sync {
     fn is_quadratic(&self) -> bool {
         self.least_squares_targets().is_some()
     }
+}
+
+/// A loss on one response that is a sum over the rows.
+pub trait RowLoss: Sync {
+    /// As `Family::evaluate`, for a run of rows from `first` on.
+    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64;
+}
+
+/// The sum of the terms that `write` gives for each short run of rows, from their first row, η and
+/// residual.
+fn sum_of_terms(
+    first: usize,
+    eta: &[f64],
+    residual: &mut [f64],
+    write: impl Fn(usize, &[f64], &mut [f64], &mut [f64]),
+) -> f64 {
+    const RUN: usize = 512;
+    let (mut terms, mut sum) = ([0.0; RUN], 0.0);
+    for (run, (eta, residual)) in eta.chunks(RUN).zip(residual.chunks_mut(RUN)).enumerate() {
+        write(first + run * RUN, eta, residual, &mut terms);
+        sum += dense::sum(&terms[..eta.len()]);
+    }
+    sum
 }
 
 /// Writes `Hv` for a Hessian that couples rows or responses.

@@ -1,4 +1,4 @@
-use super::{Curvature, Family, CURVATURE_FLOOR};
+use super::{sum_of_terms, Curvature, Family, RowLoss, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -20,8 +20,8 @@ impl<'a> Poisson<'a> {
 }
 
 kernel! {
-    fn log_linear(_, family: &Poisson, eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
-        let rows = family.y.iter().zip(&family.log_y).zip(family.weights.iter().zip(eta));
+    fn log_linear(_, family: &Poisson, at: usize, eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
+        let rows = family.y[at..].iter().zip(&family.log_y[at..]).zip(family.weights[at..].iter().zip(eta));
         for (((y, log_y), (w, eta)), (residual, loss)) in rows.zip(residual.iter_mut().zip(loss)) {
             *residual = w * (y - exp(*eta));
             *loss = w * y * (log_y - eta) - *residual;
@@ -29,17 +29,35 @@ kernel! {
     }
 }
 
+kernel! {
+    fn variances(_, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
+        for ((out, w), &eta) in out.iter_mut().zip(w).zip(eta) {
+            *out = w * (exp(eta) + floor);
+        }
+    }
+}
+
+impl RowLoss for Poisson<'_> {
+    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64 {
+        sum_of_terms(first, eta, residual, |at, eta, residual, terms| {
+            log_linear(self, at, eta, residual, terms)
+        })
+    }
+}
+
 impl Family for Poisson<'_> {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        let mut terms = vec![0.0; eta.len()];
-        log_linear(self, eta, residual, &mut terms);
-        Ok(dense::sum(&terms))
+        Ok(self.evaluate_from(0, eta, residual))
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowLoss> {
+        Some(self)
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
-        let floor = CURVATURE_FLOOR * self.mean;
-        let bound = eta.iter().zip(self.weights).map(|(&eta, w)| w * (exp(eta) + floor));
-        Ok(Curvature::diagonal(bound.collect()))
+        let mut bound = vec![0.0; eta.len()];
+        variances(self.weights, eta, CURVATURE_FLOOR * self.mean, &mut bound);
+        Ok(Curvature::diagonal(bound))
     }
 
     fn starting_intercepts(&self) -> Vec<f64> {

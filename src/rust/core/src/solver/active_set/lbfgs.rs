@@ -11,7 +11,9 @@ use std::collections::VecDeque;
 /// The pairs kept. Older ones describe a curvature that has moved on.
 const MEMORY: usize = 6;
 /// A step with less than this share of its square inside the factor says little about the inside.
-const LEAST_INSIDE: f64 = 0.995;
+const LEAST_INSIDE: f64 = 0.9995;
+/// Up to this many rows, work on them is small beside the rest of a step.
+const FEW_ROWS: usize = 2000;
 
 /// A past step, and how the gradient and the residual changed along it.
 struct Pair {
@@ -27,19 +29,21 @@ pub struct Corrections(VecDeque<Pair>);
 
 impl Corrections {
     pub fn push(&mut self, from: &Point, to: &Point, stale: &Curvature) {
-        let eta_step = difference(&to.eta, &from.eta);
-        let mut residual_change = vec![0.0; eta_step.len()];
-        stale.apply(&eta_step, &mut residual_change);
-        let stale_curvature = dot(&eta_step, &residual_change);
-        residual_change.copy_from_slice(&to.residual);
-        axpy(&mut residual_change, -1.0, &from.residual);
+        let (step, gradient_change) =
+            (difference(&to.beta, &from.beta), difference(&to.gradient, &from.gradient));
+        let residual_change = difference(&to.residual, &from.residual);
+        let now = dot(&step, &gradient_change);
+        // On many rows the stale curvature costs more than the scale that it gives is worth.
+        let curvatures = if to.eta.len() > step.len().pow(2).max(FEW_ROWS) {
+            (now, now)
+        } else {
+            let eta_step = difference(&to.eta, &from.eta);
+            let mut weighted = vec![0.0; eta_step.len()];
+            stale.apply(&eta_step, &mut weighted);
+            (-dot(&eta_step, &residual_change), dot(&eta_step, &weighted))
+        };
         self.0.truncate(MEMORY - 1);
-        self.0.push_front(Pair {
-            step: difference(&to.beta, &from.beta),
-            gradient_change: difference(&to.gradient, &from.gradient),
-            curvatures: (-dot(&eta_step, &residual_change), stale_curvature),
-            residual_change,
-        });
+        self.0.push_front(Pair { step, gradient_change, residual_change, curvatures });
     }
 
     /// Extends the pairs to variables that have joined the set.
