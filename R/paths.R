@@ -72,6 +72,10 @@ active_sets <- function(beta) {
 }
 
 ever_active <- function(beta) {
+  rows <- beta[[1]]@Dim[1]
+  if (any(diff(beta[[1]]@p) == rows)) {
+    return(seq_len(rows))
+  }
   which(Reduce(`+`, lapply(beta, function(b) tabulate(b@i + 1L, nrow(b)))) > 0)
 }
 

@@ -147,3 +147,47 @@ test_that("CV says when it changes or cannot follow a request", {
   expect_refused(cv.strongnet(x, y, nflods = 5), "Did you mean `nfolds`?")
   expect_output(cv.strongnet(x, y, nfolds = 4, trace.it = 1, parallel = TRUE), "100%")
 })
+
+test_that("folds that share a Gram matrix predict as fits to their own rows do", {
+  for (family in c("gaussian", "mgaussian")) {
+    data <- simulate(family, 600, 24)
+    foldid <- rep_len(1:5, 600)
+    # Without fold 1, the first is constant and the second nearly so. The third has a huge mean.
+    data$x[, 1] <- (foldid == 1) * data$x[, 1]
+    data$x[, 2] <- ifelse(foldid == 1, 1e7, 1) * data$x[, 2]
+    data$x[, 3] <- data$x[, 3] + 1e6
+    data <- c(data, list(lambda = c(0.3, 0.05, 0.001), tol = 1e-9))
+    variants <- list(
+      list(),
+      list(weights = rexp(600) * (runif(600) < 0.9)),
+      list(x = sparse(data$x * (runif(600 * 24) < 0.15))),
+      list(x = data$x[, -3], intercept = FALSE)
+    )
+    for (variant in variants) {
+      arguments <- utils::modifyList(data, variant)
+      engine_tune(character())
+      cv <- do.call(cv.strongnet, c(arguments, list(foldid = foldid, keep = TRUE)))
+      expect_true("SharedGram" %in% engine_tune(character()))
+      for (fold in 1:2) {
+        own <- intersect(c("x", "y", "weights"), names(arguments))
+        training <- replace(arguments, own, lapply(arguments[own], take_rows, foldid != fold))
+        expected <- predict(fit_with(training), arguments$x[foldid == fold, ])
+        held_out <- matrix(cv$fit.preval, 600)[foldid == fold, ]
+        expect_equal(as.vector(held_out), as.vector(expected), tolerance = 1e-7)
+      }
+    }
+  }
+})
+
+test_that("held-out rows are predicted in pieces as a matrix product does", {
+  for (density in c(1, 0.2)) {
+    data <- simulate("mgaussian", 5000, 40, density = density)
+    x <- if (density < 1) sparse(data$x) else data$x
+    fit <- fit_with(data, nlambda = 6)
+    rows <- sort(sample(5000, 4321))
+    s <- c(2 * fit$lambda[1], fit$lambda[3], mean(fit$lambda[4:5]), 0)
+    eta <- predict_rows(as_path(fit), s, list(x = x, resources = list(threads = 2L)), rows)
+    expected <- vapply(coef(fit, s = s), \(b) as.matrix(cbind(1, x[rows, ]) %*% b), eta[, 1, ])
+    expect_equal(eta, aperm(expected, c(1, 3, 2)), ignore_attr = TRUE, tolerance = 1e-12)
+  }
+})

@@ -174,3 +174,38 @@ test_that("many leading directions speed up groups and several responses", {
     engine_tune(character())
   }
 })
+
+test_that("a tall sparse fit by blocks of rows is certified, on any number of threads", {
+  for (family in c("binomial", "poisson")) {
+    data <- c(simulate(family, 9001, 24, density = 0.1), nlambda = 40)
+    x <- as.matrix(data$x)
+    # Dummies, a column that is nearly full, and one that is full.
+    x[, 5:16] <- 2 * (x[, 5:16] != 0)
+    x[, 17:18] <- c(rnorm(9001) * (runif(9001) < 0.9), rnorm(9001))
+    data$x <- sparse(x)
+    engine_tune(character())
+    fit <- fit_with(data, threads = 2)
+    expect_true(all(c("RowBlocks", "PackedColumns") %in% engine_tune(character())))
+    expect_certified(fit, data)
+    expect_identical(fit_with(data, threads = 1)$beta, fit$beta)
+  }
+})
+
+test_that("a ridge path from one Krylov space equals its closed form", {
+  data <- simulate("gaussian", 300, 250, density = 0.05)
+  weights <- rexp(300)
+  weights <- weights / sum(weights)
+  factors <- runif(250, 0.5, 2)
+  factors <- factors / mean(factors)
+  x <- as.matrix(data$x)
+  x <- x - rep(colSums(x * weights), each = 300)
+  y <- data$y - sum(weights * data$y)
+  data <- c(data, list(weights = weights, penalty.factor = factors, standardize = FALSE))
+  fit <- fit_with(data, x = sparse(data$x), alpha = 0, tol = 1e-8)
+  solution <- function(ridge) {
+    solve(crossprod(x, weights * x) + diag(ridge * factors), crossprod(x, weights * y))
+  }
+  exact <- vapply(fit$lambda / sqrt(sum(weights * y^2)), solution, numeric(250))
+  expect_close(as.matrix(fit$beta), exact, 1e-6 * max(abs(exact)))
+  expect_lt(fit$npasses, 2 * length(fit$lambda))
+})

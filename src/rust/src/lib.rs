@@ -111,7 +111,8 @@ fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List 
     let [x, path, mixing] = [&x, &path, &mixing].map(Input::of);
     run(threads, ().into(), |runtime| {
         let (rows, x) = (x.indices("chosen_rows")?, design::matrix(runtime, &x)?);
-        let (path, mixing) = (input::coefficients(runtime, &path)?, design::matrix(runtime, &mixing)?);
+        let (path, mixing) =
+            (input::coefficients(runtime, &path)?, design::matrix(runtime, &mixing)?);
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         output::filled("double", rows.len() * path.matrices.len() * mixing.columns(), |out| {
             path.predict_rows(runtime, &*x, &rows, &*mixing, out)

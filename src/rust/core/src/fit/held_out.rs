@@ -17,7 +17,6 @@ const LANES: usize = 8;
 
 /// Some rows of some columns. A sparse column stays sparse.
 pub struct Excerpt {
-    count: usize,
     values: Vec<f64>,
     rows: Vec<i32>,
     /// For each column, the place of its values, and of its first row if it is sparse.
@@ -27,7 +26,8 @@ pub struct Excerpt {
 impl Excerpt {
     /// `chosen` is increasing, and not empty.
     pub fn new(x: &dyn Matrix, columns: &[u32], chosen: &[u32]) -> Result<Self> {
-        let (count, span) = (chosen.len(), chosen[0] as usize..chosen[chosen.len() - 1] as usize + 1);
+        let (count, span) =
+            (chosen.len(), chosen[0] as usize..chosen[chosen.len() - 1] as usize + 1);
         let mut positions = try_filled(-1, span.len())?;
         chosen.iter().zip(0..).for_each(|(&row, at)| positions[row as usize - span.start] = at);
         let (mut values, mut rows, mut places) = (Vec::new(), Vec::new(), Vec::new());
@@ -49,25 +49,35 @@ impl Excerpt {
                 }
             }
             values.resize(first + count.next_multiple_of(LANES), 0.0);
-            places.push((first..values.len(), None));
+            places.push((first..first + count, None));
         }
-        Ok(Self { count, values, rows, places })
-    }
-
-    pub fn column(&self, index: usize) -> Column<'_> {
-        match self.padded(index) {
-            Column::Dense(x) => Column::Dense(&x[..self.count]),
-            sparse => sparse,
-        }
+        Ok(Self { values, rows, places })
     }
 
     #[inline(always)]
-    fn padded(&self, index: usize) -> Column<'_> {
+    pub fn column(&self, index: usize) -> Column<'_> {
         let (range, first_row) = &self.places[index];
         let values = &self.values[range.clone()];
         match *first_row {
             Some(at) => Column::Sparse(Entries { rows: &self.rows[at..][..values.len()], values }),
             None => Column::Dense(values),
+        }
+    }
+
+    /// `out += Xβ`, where column j of X is at `slots[j]`, and `out` is padded as a column is.
+    fn add_product(&self, slots: &[u32], beta: Column, out: &mut [f64]) {
+        let mut terms = Vec::with_capacity(beta.values().len());
+        for (at, &b) in beta.values().iter().enumerate() {
+            let slot = slots[beta.row_at(at)] as usize;
+            match self.column(slot) {
+                Column::Sparse(x) => x.add_to(out, b),
+                _ => terms.push((self.places[slot].0.start, b)),
+            }
+        }
+        if !terms.is_empty() {
+            let (long, rest) = out.split_at_mut(out.len() / (4 * LANES) * (4 * LANES));
+            add_runs::<{ 4 * LANES }>(&self.values, &terms, long);
+            add_runs::<LANES>(&self.values[long.len()..], &terms, rest);
         }
     }
 }
@@ -77,18 +87,17 @@ fn stored(x: &dyn Matrix, columns: &[u32]) -> usize {
 }
 
 kernel! {
-    /// `out += Xβ`, where column j of X is at `slots[j]` in the excerpt.
-    fn add_product(_, excerpt: &Excerpt, slots: &[u32], beta: Column, out: &mut [f64]) {
-        for (at, &b) in beta.values().iter().enumerate() {
-            match excerpt.padded(slots[beta.row_at(at)] as usize) {
-                Column::Sparse(x) => x.add_to(out, b),
-                column => {
-                    let runs = column.values().as_chunks::<LANES>().0;
-                    for (out, x) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(runs) {
-                        *out = std::array::from_fn(|lane| out[lane] + b * x[lane]);
-                    }
+    /// `out += Σ b·values[first..]` over the `terms`, with `N` rows held in registers.
+    fn add_runs<const N: usize>(simd, values: &[f64], terms: &[(usize, f64)], out: &mut [f64]) {
+        for (run, out) in out.as_chunks_mut::<N>().0.iter_mut().enumerate() {
+            let mut sums = *out;
+            for &(first, b) in terms {
+                let x = S::as_simd_f64s(&values[first + N * run..][..N]).0;
+                for (sum, &x) in S::as_mut_simd_f64s(&mut sums).0.iter_mut().zip(x) {
+                    *sum = simd.mul_add_e_f64s(x, simd.splat_f64s(b), *sum);
                 }
             }
+            *out = sums;
         }
     }
 }
@@ -110,7 +119,8 @@ impl Coefficients<'_> {
         for beta in (0..self.intercepts.len()).map(beta) {
             (0..beta.values().len()).for_each(|at| slots[beta.row_at(at)] = 1);
         }
-        let columns: Vec<u32> = (0..x.columns() as u32).filter(|&j| slots[j as usize] > 0).collect();
+        let columns: Vec<u32> =
+            (0..x.columns() as u32).filter(|&j| slots[j as usize] > 0).collect();
         columns.iter().zip(0..).for_each(|(&j, slot)| slots[j as usize] = slot);
         let per_row = stored(x, &columns) / x.rows() + 1;
         let height = (CACHED_ENTRIES.max(LEAST_PER_COLUMN * columns.len()) / per_row)
@@ -118,14 +128,17 @@ impl Coefficients<'_> {
             .next_multiple_of(LANES);
         let mut pieces: Vec<_> = rows.chunks(height).map(|rows| (rows, Vec::new())).collect();
         for out in out.chunks_mut(rows.len().max(1)) {
-            pieces.iter_mut().zip(out.chunks_mut(height)).for_each(|(piece, run)| piece.1.push(run));
+            pieces
+                .iter_mut()
+                .zip(out.chunks_mut(height))
+                .for_each(|(piece, run)| piece.1.push(run));
         }
         let predict = |(rows, mut runs): (&[u32], Vec<&mut [f64]>)| {
             let (excerpt, padded) =
                 (Excerpt::new(x, &columns, rows)?, rows.len().next_multiple_of(LANES));
             let mut etas = try_filled(0.0, padded * self.intercepts.len())?;
             for (at, eta) in etas.chunks_mut(padded).enumerate() {
-                add_product(&excerpt, &slots, beta(at), eta);
+                excerpt.add_product(&slots, beta(at), eta);
                 eta.iter_mut().for_each(|eta| *eta += self.intercepts[at]);
             }
             for (at, run) in runs.iter_mut().enumerate() {

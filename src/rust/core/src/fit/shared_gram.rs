@@ -56,7 +56,9 @@ impl SharedGram {
         let Some((ratio, held_out)) = self.compare(x.weights) else { return Ok(None) };
         let map = |(whole, own): (&Transform, &Transform)| match whole.multiplier {
             0.0 => (0.0, 0.0),
-            multiplier => (own.multiplier / multiplier, (whole.centre - own.centre) * own.multiplier),
+            multiplier => {
+                (own.multiplier / multiplier, (whole.centre - own.centre) * own.multiplier)
+            }
         };
         let maps: Vec<(f64, f64)> = self.transforms.iter().zip(&x.transforms).map(map).collect();
         let keeps_digits = |j: usize| {
@@ -65,7 +67,8 @@ impl SharedGram {
                 || (maps[j].0 > 0.0 && ratio * square <= MOST_CANCELLATION * x.size(j).powi(2))
         };
         let direct: Vec<usize> = (0..all.len()).filter(|&j| j >= p || !keeps_digits(j)).collect();
-        if 2 * held_out.len() > rows || 4 * direct.len() > p || !runtime.takes(Shortcut::SharedGram) {
+        if 2 * held_out.len() > rows || 4 * direct.len() > p || !runtime.takes(Shortcut::SharedGram)
+        {
             return Ok(None);
         }
 
@@ -73,7 +76,8 @@ impl SharedGram {
         for (j, (&(a, d), sum)) in maps.iter().zip(&self.sums).enumerate() {
             let (out, whole) = (gram.col_as_slice_mut(j), self.gram.col_as_slice(j));
             for (k, &(other_a, other_d)) in maps.iter().enumerate().skip(j) {
-                out[k] = ratio * (other_a * (a * whole[k] + d * self.sums[k]) + other_d * (a * sum + d));
+                out[k] =
+                    ratio * (other_a * (a * whole[k] + d * self.sums[k]) + other_d * (a * sum + d));
             }
         }
         let columns: Vec<u32> = (0..p as u32).collect();
@@ -83,7 +87,11 @@ impl SharedGram {
             let weights: Vec<f64> = chosen.iter().map(|&row| self.weights[row as usize]).collect();
             let part = design::weighted_gram(runtime, &z, &weights)?;
             for j in 0..p {
-                dense::axpy(&mut gram.col_as_slice_mut(j)[j..p], -ratio, &part.col_as_slice(j)[j..]);
+                dense::axpy(
+                    &mut gram.col_as_slice_mut(j)[j..p],
+                    -ratio,
+                    &part.col_as_slice(j)[j..],
+                );
             }
         }
         for few in direct.chunks(EXPANDED) {

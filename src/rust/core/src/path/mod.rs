@@ -2,6 +2,7 @@
 
 mod batches;
 mod copies;
+mod krylov;
 mod lookahead;
 mod record;
 mod relaxed;
@@ -18,6 +19,7 @@ use crate::screening::{Candidate, Screener};
 use crate::solver::{Outcome, Point, Solver};
 use crate::Result;
 use copies::Copies;
+use krylov::Krylov;
 use std::ops::Range;
 
 /// The share of the tolerance that is used, so that a check with other rounding agrees.
@@ -95,6 +97,7 @@ struct Driver<'a> {
     earlier: Option<(f64, Point)>,
     /// Warm starts for the coming λ, the nearest last.
     guesses: Vec<Vec<f64>>,
+    krylov: Option<Krylov>,
 }
 
 /// A certified step, or why there is none.
@@ -131,8 +134,14 @@ impl<'a> Driver<'a> {
         Ok(())
     }
 
+    fn yardsticks(&self) -> impl Fn(f64) -> Yardstick + use<> {
+        let (alpha, lightest, residual) =
+            (self.regularization.alpha, self.lightest, self.path.null_residual);
+        move |lambda| Yardstick::new(alpha, lambda, lightest, residual)
+    }
+
     fn yardstick(&self, lambda: f64) -> Yardstick {
-        Yardstick::new(self.regularization.alpha, lambda, self.lightest, self.path.null_residual)
+        self.yardsticks()(lambda)
     }
 
     /// The next λ to solve at between `from` and `to`.
@@ -187,7 +196,8 @@ impl<'a> Driver<'a> {
             Screen::Active => strong.clear(),
             Screen::Combined => {}
         }
-        if !(self.regularization.alpha == 0.0 && self.follow_row_space(tolerance)?) {
+        let is_ridge = self.regularization.alpha == 0.0;
+        if !(is_ridge && (self.follow_row_space(tolerance)? || self.follow_krylov(allowed)?)) {
             step.strong_violations = self.warm_start(&strong, lambda, allowed)?;
         }
 
@@ -232,15 +242,9 @@ impl<'a> Driver<'a> {
 
     /// The penalty and the yardstick, which is raised where rounding would hide `tolerance`.
     fn aims(&self, tolerance: f64) -> impl Fn(f64) -> (Level, Yardstick) + use<'a> {
-        let (regularization, lightest, residual) =
-            (self.regularization, self.lightest, self.path.null_residual);
-        let floor = self.rounding_error * residual / tolerance;
-        move |lambda| {
-            (
-                regularization.level(lambda),
-                Yardstick::new(regularization.alpha, lambda, lightest, residual).at_least(floor),
-            )
-        }
+        let (regularization, yardstick) = (self.regularization, self.yardsticks());
+        let floor = self.rounding_error * self.path.null_residual / tolerance;
+        move |lambda| (regularization.level(lambda), yardstick(lambda).at_least(floor))
     }
 
     fn aim_at(&mut self, lambda: f64, tolerance: f64) {
@@ -250,12 +254,9 @@ impl<'a> Driver<'a> {
     }
 
     fn follow_row_space(&mut self, tolerance: f64) -> Result<bool> {
-        let (aim, lambdas) = (
-            self.aims(tolerance),
-            self.path.lambdas.iter().copied().take(self.task.extent.most_steps),
-        );
-        self.solver
-            .follow_row_space(lambdas.skip(self.path.steps.len()).map(aim), MARGIN * tolerance)
+        let lambdas = self.path.lambdas.iter().copied().take(self.task.extent.most_steps);
+        let aims = lambdas.skip(self.path.steps.len()).map(self.aims(tolerance));
+        self.solver.follow_row_space(aims, MARGIN * tolerance)
     }
 
     /// Step (b). A stall is first put down to rounding error.

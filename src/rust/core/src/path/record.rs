@@ -9,6 +9,9 @@ impl Driver<'_> {
     /// How many groups of the working set the strong rule keeps.
     pub(super) fn strong_members(&self, threshold: f64) -> usize {
         let (set, gradient) = (&self.solver.set, &self.solver.point.gradient);
+        if threshold <= 0.0 {
+            return set.groups.len();
+        }
         let is_kept = |(group, variables): &&(u32, std::ops::Range<usize>)| {
             let norm = match gradient[variables.clone()] {
                 [g] => g.abs(),
@@ -53,20 +56,21 @@ impl Driver<'_> {
         if set.columns.first() == Some(&None) {
             intercepts.copy_from_slice(&point.beta[..set.responses]);
         }
-        let mut active = Vec::new();
+        let (mut active, mut position) = (Vec::with_capacity(set.columns.len()), 0);
         for (group, variables) in &set.groups {
             let before = active.len();
-            for first in variables.clone().step_by(set.responses) {
-                let standardized = &point.beta[first..][..set.responses];
+            while position * set.responses < variables.end {
+                let standardized = &point.beta[position * set.responses..][..set.responses];
                 if let (Some(column), true) =
-                    (set.columns[first / set.responses], standardized.iter().any(|&b| b != 0.0))
+                    (set.columns[position], standardized.iter().any(|&b| b != 0.0))
                 {
                     active.push(Active { column, group: *group, standardized });
                 }
+                position += 1;
             }
             step.active += usize::from(active.len() > before);
         }
-        active.sort_by_key(|entry| entry.column);
+        active.sort_unstable_by_key(|entry| entry.column);
         let effort = std::mem::take(&mut self.screener.effort);
         (step.df, step.exact_products, step.bounded_products) =
             (active.len(), effort.exact, effort.bounded);

@@ -56,6 +56,7 @@ impl<'a> Driver<'a> {
             lambda: 0.0,
             earlier: None,
             guesses: Vec::new(),
+            krylov: None,
         };
         driver.solve_unpenalized(driver.mean_residual()?, NULL_ACCURACY)?;
         driver.path.null_deviance = 2.0 * driver.solver.point.loss;

@@ -5,6 +5,9 @@ use crate::design::Standardized;
 use crate::error::{try_filled, try_reserve};
 use crate::{Error, Result};
 
+/// The most solutions that room is made for ahead.
+const RESERVED_STEPS: usize = 100;
+
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum StopReason {
     Complete,
@@ -194,7 +197,14 @@ impl Path {
         }
         for (response, matrix) in self.coefficients.iter_mut().enumerate() {
             if matrix.rows.capacity() < matrix.rows.len() + active.len() {
-                let extra = active.len().max(matrix.rows.len() / 2);
+                // A ridge's solutions all have the same columns.
+                let to_come = match problem.regularization.alpha {
+                    0.0 => {
+                        self.lambdas.len().saturating_sub(self.steps.len()).clamp(1, RESERVED_STEPS)
+                    }
+                    _ => 1,
+                };
+                let extra = (to_come * active.len()).max(matrix.rows.len() / 2);
                 try_reserve(&mut matrix.rows, extra)?;
                 try_reserve(&mut matrix.values, extra)?;
             }
@@ -203,6 +213,7 @@ impl Path {
                 let transform = x.transforms[entry.column as usize];
                 let (lower, upper) = problem.regularization.limits_of(entry.column as usize);
                 let beta = match entry.standardized[response] {
+                    b if problem.regularization.limits.is_none() => b * transform.multiplier,
                     b if b >= upper / transform.multiplier => upper,
                     b if b <= lower / transform.multiplier => lower,
                     b => (b * transform.multiplier).clamp(lower, upper),
