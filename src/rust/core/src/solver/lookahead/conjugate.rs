@@ -16,7 +16,7 @@ const ADMISSION_SHARE: f32 = 0.5;
 /// The most times that one step is shortened.
 const MOST_TRIES: usize = 4;
 /// A sparse inverse follows the support at every so many steps.
-const STEPS_PER_REGRESSION: usize = 5;
+const STEPS_PER_REGRESSION: usize = 10;
 /// The relative error in a coefficient after one step.
 const ROUNDING: f32 = 4.0 * f32::EPSILON;
 

@@ -19,6 +19,8 @@ const LEAST_CORRELATION: f32 = 0.08;
 const LONGEST_COLUMN: usize = 64;
 /// Added to the diagonal. With less, steps between dependent columns are long and soon cut.
 const DAMPING: f32 = 0.05;
+/// The share by which the variables may grow before it is made afresh.
+const MOST_GROWTH: f64 = 0.25;
 
 #[derive(Default)]
 pub struct SparseInverse {
@@ -30,6 +32,8 @@ pub struct SparseInverse {
     correlations: Vec<Vec<f32>>,
     /// 1 where each variable was free when F was last made, and 0 elsewhere.
     support: Vec<Lanes>,
+    /// The variables that it was made for.
+    size: usize,
 }
 
 impl SparseInverse {
@@ -98,7 +102,21 @@ impl SparseInverse {
         let mut starts = vec![0];
         neighbours.iter().for_each(|own| starts.push(starts[starts.len() - 1] + own.len()));
         let values = vec![Lanes::ZERO; starts[size]];
-        Ok(Self { starts, columns: neighbours.concat(), values, correlations, support: Vec::new() })
+        Ok(Self {
+            starts,
+            columns: neighbours.concat(),
+            values,
+            correlations,
+            support: Vec::new(),
+            size,
+        })
+    }
+
+    /// The same for `variables`, of which the new ones have no neighbours. `None` if those are many.
+    pub fn extended(mut self, variables: usize) -> Option<Self> {
+        self.starts.resize(variables + 1, self.columns.len());
+        self.correlations.resize(variables, Vec::new());
+        ((variables - self.size) as f64 <= MOST_GROWTH * self.size as f64).then_some(self)
     }
 
     /// Preconditions a descent. If it `follows`, it first takes the support from that descent, and

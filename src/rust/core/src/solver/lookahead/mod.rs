@@ -31,6 +31,8 @@ const MOST_STEPS: usize = 1000;
 const CURVATURE_FLOOR: f64 = 0.5;
 /// Descent is left to itself while its steps take fewer passes than this.
 const LEAST_PASSES: f64 = 5.0;
+/// The passes after which a sparse inverse is made afresh, as the curvature has moved.
+const INVERSE_LIFE: usize = 400;
 /// A rise in the objective below this share of the loss may be single precision's error.
 const NOISE: f64 = 1e-6;
 
@@ -46,6 +48,9 @@ pub struct Lookahead {
     rows: Option<Rows>,
     /// Whether the diagonal has proved too weak a preconditioner.
     is_slow: bool,
+    inverse: Option<SparseInverse>,
+    /// The passes since that was made.
+    age: usize,
 }
 
 /// The exact point, and the units of the lanes: for η, and for the curvature.
@@ -90,17 +95,20 @@ impl Lookahead {
         accuracy: f64,
     ) -> Result<usize> {
         let runtime = objective.runtime;
-        let rows = match self.rows.take().filter(|rows| rows.centres.len() == set.variables()) {
-            Some(rows) => self.rows.insert(rows),
-            None => self.rows.insert(Rows::new(runtime, set)?),
+        let rows = match self.rows.take() {
+            Some(rows) if rows.centres.len() == set.variables() => rows,
+            earlier => Rows::new(runtime, set, earlier.as_ref())?,
         };
+        let rows = &*self.rows.insert(rows);
         let curvature_unit = dense::sum(&objective.family.curvature(&point.eta)?.bound);
         let sizes = point.gradient.iter().zip(&set.sizes).map(|(g, size)| g.abs() / size);
         let eta_unit = sizes.fold(f64::MIN_POSITIVE, f64::max) / curvature_unit;
         let origin = Origin { objective, set, point, eta_unit, curvature_unit };
         let (mut models, mut search, mut passes) = (origin.models(guesses), Search::default(), 0);
         let fall = if objective.family.is_quadratic() { 0.0 } else { MODEL_FALL };
-        let mut inverse = None;
+        let is_aged = !objective.family.is_quadratic() && self.age >= INVERSE_LIFE;
+        let mut inverse =
+            self.inverse.take().filter(|_| !is_aged).and_then(|old| old.extended(set.variables()));
         let mut best = (vec![Lanes::ZERO; set.variables()], vec![point.loss; guesses.len()]);
         for _ in 0..MOST_MODELS {
             let (values, etas) = origin.evaluate(rows, &mut models, guesses)?;
@@ -124,6 +132,7 @@ impl Lookahead {
             if self.is_slow && inverse.is_none() && runtime.takes(Shortcut::SparseInverse) {
                 let lane =
                     |values: &[Lanes]| values.iter().map(|v| v.0[WIDTH / 2]).collect::<Vec<f32>>();
+                self.age = 0;
                 inverse = Some(SparseInverse::new(
                     (runtime, set),
                     rows,
@@ -146,6 +155,7 @@ impl Lookahead {
                 break;
             }
         }
+        (self.inverse, self.age) = (inverse, self.age + passes);
         Ok(passes)
     }
 }

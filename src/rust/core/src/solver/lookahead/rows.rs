@@ -95,9 +95,12 @@ pub fn visit(
 }
 
 impl Rows {
-    pub fn new(runtime: &Runtime, set: &WorkingSet) -> Result<Self> {
-        let mut lengths = vec![0; set.rows];
-        (0..set.variables()).for_each(|j| visit(set, j, 0..set.rows, |row, _| lengths[row] += 1));
+    /// The entries of the variables that an `earlier` layout has are copied from it.
+    pub fn new(runtime: &Runtime, set: &WorkingSet, earlier: Option<&Rows>) -> Result<Self> {
+        let known = |row: usize| earlier.map_or(&[][..], |old| old.row(old.places[row] as usize));
+        let fresh = earlier.map_or(0, |old| old.centres.len())..set.variables();
+        let mut lengths: Vec<usize> = (0..set.rows).map(|row| known(row).len()).collect();
+        fresh.clone().for_each(|j| visit(set, j, 0..set.rows, |row, _| lengths[row] += 1));
         let mut original: Vec<u32> = (0..set.rows as u32).collect();
         original
             .chunks_mut(SORTED_RUN)
@@ -125,7 +128,11 @@ impl Rows {
             |(entries, rows)| {
                 let start = |&place: &u32| starts[place as usize] - starts[rows.start];
                 let mut next: Vec<usize> = places[rows.clone()].iter().map(start).collect();
-                for j in 0..set.variables() {
+                for (next, known) in next.iter_mut().zip(rows.clone().map(known)) {
+                    entries[*next..][..known.len()].copy_from_slice(known);
+                    *next += known.len();
+                }
+                for j in fresh.clone() {
                     visit(set, j, rows.clone(), |row, value| {
                         entries[next[row - rows.start]] = Entry { column: j as u32, value };
                         next[row - rows.start] += 1;
