@@ -209,3 +209,17 @@ test_that("a ridge path from one Krylov space equals its closed form", {
   expect_close(as.matrix(fit$beta), exact, 1e-6 * max(abs(exact)))
   expect_lt(fit$npasses, 2 * length(fit$lambda))
 })
+
+test_that("lambdas solved eight at a time are certified on columns with few distinct values", {
+  set.seed(3)
+  x <- Matrix::rsparsematrix(3000, 100, 0.06, rand.x = function(k) sample(c(-1, 2), k, TRUE))
+  x <- cbind(x, x * (runif(3000) < 0.97))
+  data <- list(x = x, y = rbinom(3000, 1, plogis(as.vector(x %*% rnorm(200)) / 4)))
+  data <- c(data, family = "binomial", nlambda = 40, lambda.min.ratio = 0.002)
+  on.exit(engine_tune(character()))
+  engine_tune("ActiveSet")
+  fit <- fit_with(data, threads = 2)
+  expect_true(all(c("Lookahead", "SharedValues") %in% engine_tune("ActiveSet")))
+  expect_certified(fit, data)
+  expect_identical(fit_with(data, threads = 1)$beta, fit$beta)
+})

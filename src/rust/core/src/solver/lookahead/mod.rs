@@ -5,6 +5,7 @@
 //! because all is measured from the solver's exact point, in units that keep it near 1. The driver
 //! then evaluates each guess exactly, and solves on from there if it must.
 
+mod codes;
 mod conjugate;
 mod inverse;
 mod rows;

@@ -3,11 +3,12 @@
 //! Column j is `stored − centres[j]`, scaled to a size of 1. `Zd` gathers along each row and `Zᵀv`
 //! scatters along it, so the only vector that is read out of order is the short one.
 
+use super::codes::{self, Codes};
 use crate::design::{Predictor, Values};
 use crate::error::try_filled;
 use crate::kernels::kernel;
 use crate::kernels::lanes::Lanes;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 use std::ops::Range;
@@ -35,6 +36,7 @@ pub struct Rows {
     pub places: Vec<u32>,
     starts: Vec<usize>,
     entries: Vec<Entry>,
+    codes: Option<Codes>,
     pub centres: Vec<f32>,
     /// The places that one thread takes.
     shares: Vec<Range<usize>>,
@@ -43,15 +45,45 @@ pub struct Rows {
 /// `Σ w·v` and `Σ w·v²`.
 pub type Moments = [Lanes; 2];
 
-kernel! {
-    fn gather(_, rows: &Rows, first: usize, d: &[Lanes], weights: &[Lanes], out: &mut [Lanes], moments: &mut Moments) {
-        for ((span, out), &weight) in rows.starts[first..].windows(2).zip(out).zip(&weights[first..]) {
-            let (pairs, last) = rows.entries[span[0]..span[1]].as_chunks::<2>();
-            let term = |entry: &Entry| d[entry.column as usize] * entry.value;
-            *out = pairs.iter().fold(last.first().map_or(Lanes::ZERO, term), |sum, [a, b]| sum + (term(a) + term(b)));
-            moments[0] += weight * *out;
-            moments[1] += weight * *out * *out;
+impl Rows {
+    /// Sums the `term`s of each row from the place `first` on.
+    #[inline(always)]
+    fn sum_rows<E>(
+        &self,
+        entries: &[E],
+        term: impl Fn(&E) -> Lanes,
+        (first, weights): (usize, &[Lanes]),
+        out: &mut [Lanes],
+    ) -> Moments {
+        let mut moments = Moments::default();
+        for ((span, out), &weight) in
+            self.starts[first..].windows(2).zip(out).zip(&weights[first..])
+        {
+            let (pairs, last) = entries[span[0]..span[1]].as_chunks::<2>();
+            let mut sum = Lanes::ZERO;
+            if let [last] = last {
+                sum = term(last);
+            }
+            for [a, b] in pairs {
+                sum += term(a) + term(b);
+            }
+            *out = sum;
+            moments[0] += weight * sum;
+            moments[1] += weight * sum * sum;
         }
+        moments
+    }
+}
+
+kernel! {
+    /// With codes, `d` is their table.
+    fn gather(_, rows: &Rows, first: usize, d: &[Lanes], weights: &[Lanes], out: &mut [Lanes], moments: &mut Moments) {
+        let mask = d.len() - 1;
+        let d = &d[..=mask];
+        *moments = match &rows.codes {
+            Some(codes) => rows.sum_rows(&codes.entries, #[inline(always)] |&code| d[usize::from(code) & mask], (first, weights), out),
+            None => rows.sum_rows(&rows.entries, #[inline(always)] |entry| d[entry.column as usize] * entry.value, (first, weights), out),
+        };
     }
 }
 
@@ -62,6 +94,19 @@ kernel! {
             let v = of_row(place);
             for entry in &rows.entries[span[0]..span[1]] {
                 sums[entry.column as usize] += v * of_value(entry.value);
+            }
+        }
+    }
+}
+
+kernel! {
+    fn scatter_codes(_, rows: &Rows, codes: &[u16], share: Range<usize>, of_row: impl Fn(usize) -> Lanes, table: &mut [Lanes]) {
+        let mask = table.len() - 1;
+        let table = &mut table[..=mask];
+        for (span, place) in rows.starts[share.start..].windows(2).zip(share) {
+            let v = of_row(place);
+            for &code in &codes[span[0]..span[1]] {
+                table[usize::from(code) & mask] += v;
             }
         }
     }
@@ -152,7 +197,9 @@ impl Rows {
             false => 0.0,
         };
         let centres = set.exact.iter().zip(&set.sizes).map(centre).collect();
-        runtime.check().map(|()| Self { original, places, starts, entries, centres, shares })
+        let codes = Codes::new(&entries, set.variables())?
+            .filter(|_| runtime.takes(Shortcut::SharedValues));
+        runtime.check().map(|()| Self { original, places, starts, entries, codes, centres, shares })
     }
 
     /// What threads can gain on a product.
@@ -173,6 +220,8 @@ impl Rows {
         weights: &[Lanes],
         mut out: &mut [Lanes],
     ) -> Result<Moments> {
+        let table = self.codes.as_ref().map(|codes| codes::expand(codes, d));
+        let d = table.as_deref().unwrap_or(d);
         let pieces = self.shares.iter().map(|share| {
             (share.start, out.split_off_mut(..share.len()).expect("a place for each row"))
         });
@@ -200,7 +249,13 @@ impl Rows {
         sums.resize(columns * self.shares.len(), Lanes::ZERO);
         let pieces = self.shares.iter().cloned().zip(sums.chunks_mut(columns));
         runtime.for_each(self.shared_work(), pieces, |(share, sums)| {
-            scatter(self, share, of_row, of_value, sums)
+            let Some(codes) = &self.codes else {
+                return scatter(self, share, of_row, of_value, sums);
+            };
+            let mut table = codes.empty_table();
+            scatter_codes(self, &codes.entries, share, of_row, &mut table);
+            sums.fill(Lanes::ZERO);
+            codes::collapse(codes, &table, of_value, sums);
         });
         let (first, rest) = sums.split_at_mut(columns);
         rest.chunks(columns).for_each(|other| add_to(first, other));
