@@ -165,6 +165,10 @@ cv.strongnet <- function(
 cross_validate <- function(model, plan, call, keep) {
   training <- lapply(plan$folds, function(rows) replace(model$response$weights, rows, 0))
   specs <- Map(function(weights, rows) fold_spec(model, weights, rows), training, plan$folds)
+  if (!model$relax && !plan$family$is_survival && !plan$family$has_many_responses) {
+    # Nothing else is asked of these paths, so the engine may return only their predictions.
+    specs <- Map(function(spec, rows) c(spec, list(held_out = rows)), specs, plan$folds)
+  }
   paths <- fit_paths(model$x, c(list(fit_spec(model)), specs), model$resources)
   fit <- finish_fit(paths[[1]], model, whole_fit_call(call, model$settings$alpha))
   paths <- paths[-1]

@@ -15,8 +15,6 @@ engine_graph <- function(spec, threads, progress) .Call(wrap__engine_graph, spec
 
 engine_predict <- function(x, path, threads) .Call(wrap__engine_predict, x, path, threads)
 
-engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_predict_rows, x, path, mixing, threads)
-
 engine_gram <- function(x, data, threads) .Call(wrap__engine_gram, x, data, threads)
 
 engine_evaluate <- function(spec, data) .Call(wrap__engine_evaluate, spec, data)
@@ -30,6 +28,8 @@ engine_read <- function(x, imputes, threads) .Call(wrap__engine_read, x, imputes
 engine_means <- function(x, threads) .Call(wrap__engine_means, x, threads)
 
 engine_pgen_counts <- function(path) .Call(wrap__engine_pgen_counts, path)
+
+engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_predict_rows, x, path, mixing, threads)
 
 engine_leverages <- function(x, spec, local, threads) .Call(wrap__engine_leverages, x, spec, local, threads)
 

@@ -81,8 +81,9 @@ relax_paths <- function(paths, model, weights) {
   model$grid <- list(lambda = 0)
   model$settings <- as_lasso(model$settings)
   model$settings[c("lower", "upper")] <- lapply(model$settings[c("lower", "upper")], `[`, columns)
+  places <- replace(integer(count), columns, seq_along(columns))
   specs <- Map(sets, weights, f = function(sets, weights) {
-    sets <- lapply(sets, function(set) list(columns = findInterval(set, columns)))
+    sets <- lapply(sets, function(set) list(columns = places[set]))
     c(fit_spec(model, weights), list(active_sets = sets))
   })
   refits <- fit_paths(model$x, specs, model$resources["threads"])

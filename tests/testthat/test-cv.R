@@ -191,3 +191,13 @@ test_that("held-out rows are predicted in pieces as a matrix product does", {
     expect_equal(eta, aperm(expected, c(1, 3, 2)), ignore_attr = TRUE, tolerance = 1e-12)
   }
 })
+
+test_that("folds that return only their predictions agree with fits to their own rows", {
+  data <- c(simulate("binomial", 40, 90), list(alpha = 0, offset = rnorm(40), tol = 1e-8))
+  foldid <- rep_len(1:4, 40)
+  cv <- do.call(cv.strongnet, c(data, list(foldid = foldid, keep = TRUE)))
+  out <- foldid == 2
+  fit <- fit_with(data, x = data$x[!out, ], y = data$y[!out], offset = data$offset[!out])
+  expected <- predict(fit, data$x[out, ], s = cv$lambda, newoffset = data$offset[out])
+  expect_close(cv$fit.preval[out, ], expected, 1e-6)
+})

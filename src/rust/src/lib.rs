@@ -2,6 +2,7 @@
 //! needs a pass over x. Failures go back as values, and R raises them.
 
 mod design;
+mod held_out;
 mod host;
 mod input;
 mod leverage;
@@ -27,15 +28,17 @@ static ALLOCATOR: core::Allocator = core::Allocator;
 #[extendr]
 fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj) -> List {
     run(threads, progress, |runtime| {
-        let (x, specs) =
+        let (x, lists) =
             (Predictors::read(runtime, &Input::of(&x))?, Input::of(&specs).lists(None));
-        let _reserve = x.reserve(&specs[0])?;
-        let specs = specs
+        let _reserve = x.reserve(&lists[0])?;
+        let specs = lists
             .iter()
             .map(|spec| Spec::read(spec, x.columns()))
             .collect::<core::Result<Vec<_>>>()?;
         let problems: Vec<_> = specs.iter().map(Spec::problem).collect();
-        let paths = core::fit(runtime, x.design(), &problems)?.into_iter().map(output::path);
+        let paths = core::fit(runtime, x.design(), &problems)?;
+        let held_out = held_out::predictions(runtime, &x, &lists, &paths)?;
+        let paths = paths.into_iter().zip(held_out).map(|(path, eta)| output::path(path, eta));
         Ok(List::from_values(paths.collect::<core::Result<Vec<_>>>()?).into())
     })
 }
@@ -105,21 +108,6 @@ fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
     })
 }
 
-// The same on the increasing `rows` of x in memory, for the blends of solutions in `mixing`.
-#[extendr]
-fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List {
-    let [x, path, mixing] = [&x, &path, &mixing].map(Input::of);
-    run(threads, ().into(), |runtime| {
-        let (rows, x) = (x.indices("chosen_rows")?, design::matrix(runtime, &x)?);
-        let (path, mixing) =
-            (input::coefficients(runtime, &path)?, design::matrix(runtime, &mixing)?);
-        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
-        output::filled("double", rows.len() * path.matrices.len() * mixing.columns(), |out| {
-            path.predict_rows(runtime, &*x, &rows, &*mixing, out)
-        })
-    })
-}
-
 // `z' diag(curvature) z`, where z is a column of ones and then x, standardized as `data` says.
 #[extendr]
 fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
@@ -181,6 +169,7 @@ fn engine_numbered_names(count: i32) -> Robj {
 extendr_module! {
     mod strongnet;
     use design;
+    use held_out;
     use leverage;
     use session;
     use workers;
@@ -189,7 +178,6 @@ extendr_module! {
     fn engine_inner_products;
     fn engine_graph;
     fn engine_predict;
-    fn engine_predict_rows;
     fn engine_gram;
     fn engine_evaluate;
     fn engine_cox_diagonal;

@@ -57,7 +57,11 @@ fn describe(reason: StopReason) -> &'static str {
     }
 }
 
-pub fn path(path: Path) -> Result<Robj> {
+/// With its `held_out` predictions, a path goes without its coefficients.
+pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
+    if held_out.is_some() {
+        path.coefficients.fill(SparseColumns::empty());
+    }
     let numbers = |get: fn(&Step) -> f64| path.steps.iter().map(get).collect::<Vec<f64>>();
     let counts = |get: fn(&Step) -> usize| -> Vec<i32> {
         path.steps.iter().map(|step| get(step) as i32).collect()
@@ -77,6 +81,7 @@ pub fn path(path: Path) -> Result<Robj> {
     Ok(list!(
         a0 = path.intercepts,
         beta = List::from_values(matrices),
+        held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
         df = counts(|step| step.df),
         dev_ratio = numbers(|step| step.dev_ratio),
         kkt = numbers(|step| step.kkt),

@@ -104,13 +104,13 @@ kernel! {
 
 impl Coefficients<'_> {
     /// Writes `a + Xβ` on the increasing `rows` into zeros, as an array of rows by responses by
-    /// the columns of `mixing`. Each of those holds the shares of the path's solutions in one β.
+    /// λ. With `mixing`, the last are its columns, which hold the shares of the path's solutions.
     pub fn predict_rows(
         &self,
         runtime: &Runtime,
         x: &dyn Matrix,
         rows: &[u32],
-        mixing: &dyn Matrix,
+        mixing: Option<&dyn Matrix>,
         out: &mut [f64],
     ) -> Result<()> {
         let responses = self.matrices.len();
@@ -142,7 +142,10 @@ impl Coefficients<'_> {
                 eta.iter_mut().for_each(|eta| *eta += self.intercepts[at]);
             }
             for (at, run) in runs.iter_mut().enumerate() {
-                let shares = mixing.column(at / responses);
+                let Some(shares) = mixing.map(|mixing| mixing.column(at / responses)) else {
+                    run.copy_from_slice(&etas[at * padded..][..rows.len()]);
+                    continue;
+                };
                 for (entry, &share) in shares.values().iter().enumerate() {
                     let solution = shares.row_at(entry) * responses + at % responses;
                     dense::axpy(run, share, &etas[solution * padded..][..rows.len()]);
