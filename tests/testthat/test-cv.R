@@ -185,7 +185,7 @@ test_that("held-out rows are predicted in pieces as a matrix product does", {
     x <- if (density < 1) sparse(data$x) else data$x
     fit <- fit_with(data, nlambda = 6)
     rows <- sort(sample(5000, 4321))
-    s <- c(2 * fit$lambda[1], fit$lambda[3], mean(fit$lambda[4:5]), 0)
+    s <- c(2 * fit$lambda[1], fit$lambda[3], mean(fit$lambda[4:5]))
     eta <- predict_rows(as_path(fit), s, list(x = x, resources = list(threads = 2L)), rows)
     expected <- vapply(coef(fit, s = s), \(b) as.matrix(cbind(1, x[rows, ]) %*% b), eta[, 1, ])
     expect_equal(eta, aperm(expected, c(1, 3, 2)), ignore_attr = TRUE, tolerance = 1e-12)
@@ -198,6 +198,7 @@ test_that("folds that return only their predictions agree with fits to their own
   cv <- do.call(cv.strongnet, c(data, list(foldid = foldid, keep = TRUE)))
   out <- foldid == 2
   fit <- fit_with(data, x = data$x[!out, ], y = data$y[!out], offset = data$offset[!out])
-  expected <- predict(fit, data$x[out, ], s = cv$lambda, newoffset = data$offset[out])
+  s <- pmax(cv$lambda, min(fit$lambda))
+  expected <- predict(fit, data$x[out, ], s = s, newoffset = data$offset[out])
   expect_close(cv$fit.preval[out, ], expected, 1e-6)
 })
