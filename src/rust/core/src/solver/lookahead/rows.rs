@@ -81,8 +81,20 @@ kernel! {
         let mask = d.len() - 1;
         let d = &d[..=mask];
         *moments = match &rows.codes {
-            Some(codes) => rows.sum_rows(&codes.entries, #[inline(always)] |&code| d[usize::from(code) & mask], (first, weights), out),
-            None => rows.sum_rows(&rows.entries, #[inline(always)] |entry| d[entry.column as usize] * entry.value, (first, weights), out),
+            Some(codes) => rows.sum_rows(
+                &codes.entries,
+                #[inline(always)]
+                |&code| d[usize::from(code) & mask],
+                (first, weights),
+                out,
+            ),
+            None => rows.sum_rows(
+                &rows.entries,
+                #[inline(always)]
+                |entry| d[entry.column as usize] * entry.value,
+                (first, weights),
+                out,
+            ),
         };
     }
 }
@@ -197,8 +209,11 @@ impl Rows {
             false => 0.0,
         };
         let centres = set.exact.iter().zip(&set.sizes).map(centre).collect();
-        let codes = Codes::new(&entries, set.variables())?
-            .filter(|_| runtime.takes(Shortcut::SharedValues));
+        let codes = match runtime.allows(Shortcut::SharedValues) {
+            true => Codes::new(&entries, set.variables())?,
+            false => None,
+        };
+        let codes = codes.filter(|_| runtime.takes(Shortcut::SharedValues));
         runtime.check().map(|()| Self { original, places, starts, entries, codes, centres, shares })
     }
 
