@@ -84,7 +84,7 @@ test_that("groups of correlated columns take Newton steps", {
       group <- rep(seq_len(columns / 4), each = 4)
       data <- c(simulate(family, 150, columns), nlambda = 20, group = list(group))
       data$x <- data$x[, 4 * group] + 0.1 * data$x
-      engine_tune("BlockNewton")
+      engine_tune(c("BlockNewton", "RadialSolve"))
       without <- fit_with(data)
       engine_tune(character())
       fit <- fit_with(data)
@@ -164,9 +164,9 @@ test_that("many leading directions speed up groups and several responses", {
   )
   for (case in cases) {
     data <- c(list(x = x, nlambda = 30, lambda.min.ratio = 0.005), case)
-    engine_tune(c("BlockNewton", "BlockDeflation"))
+    engine_tune(c("BlockNewton", "RadialSolve", "BlockDeflation"))
     without <- fit_with(data)
-    engine_tune("BlockNewton")
+    engine_tune(c("BlockNewton", "RadialSolve"))
     fit <- fit_with(data, threads = 2)
     expect_lt(fit$npasses, 0.8 * without$npasses)
     expect_certified(fit, data)

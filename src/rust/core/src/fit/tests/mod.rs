@@ -58,13 +58,14 @@ const WIDE: Case = Case {
     spread: 0.0,
     seed: 1,
 };
-const CASES: [Case; 10] = [
+const CASES: [Case; 11] = [
     WIDE,
     Case { loss: Loss::Logistic, spread: 6.0, ..WIDE },
     Case { alpha: 0.05, ..WIDE },
     Case { alpha: 0.0, ..WIDE },
     Case { width: 4, ..WIDE },
     Case { width: 4, loss: Loss::Logistic, alpha: 0.5, ..WIDE },
+    Case { width: 8, columns: 480, ..WIDE },
     Case { rows: 200, columns: 20, ..WIDE },
     Case { layout: Layout::Sparse, alpha: 0.5, ..WIDE },
     Case { layout: Layout::Sparse, loss: Loss::Logistic, spread: 6.0, ..WIDE },
@@ -254,9 +255,21 @@ fn no_shortcut_changes_the_minimum() {
         }
         assert_same_minima(case, Tuning { without: Shortcut::ALL.to_vec(), ..eager() }, &expected);
     }
-    // The methods are forced above, classes are tested with G, and the other two from R.
+    // The methods are forced above. The others need larger problems, folds or graphs, and R tests them.
     unused.retain(|shortcut| !METHODS.contains(shortcut));
-    assert_eq!(unused, [Shortcut::SingleGram, Shortcut::BlockDeflation, Shortcut::OverRelaxation]);
+    use Shortcut::*;
+    assert_eq!(
+        unused,
+        [
+            TwoBits,
+            SharedGram,
+            SingleGram,
+            BlockDeflation,
+            RowBlocks,
+            OverRelaxation,
+            SparseCertificate
+        ]
+    );
 }
 
 #[test]

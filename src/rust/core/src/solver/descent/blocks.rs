@@ -45,7 +45,7 @@ impl GramBlocks {
     /// Whether the whole Hessian is to be one block.
     pub fn is_cheap_whole(model: Model) -> bool {
         let Model { runtime, set, .. } = model;
-        let has_rival = 2 * set.variables() > set.rows && Radial::applies(model);
+        let has_rival = 2 * set.variables() > 3 * set.rows && Radial::applies(model);
         let most = if has_rival { WHOLE_FACTOR_PASSES.1 } else { WHOLE_FACTOR_PASSES.0 };
         let pass = 2.0 * (set.pass_cost * set.responses) as f64;
         !set.is_separable()

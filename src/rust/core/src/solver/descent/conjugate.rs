@@ -43,6 +43,14 @@ pub struct Search<'s> {
     pub limit: usize,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    /// The aim was met on the whole support, or on what was left of it after cuts.
+    Met,
+    MetAfterCuts,
+    Short,
+}
+
 /// Takes steps on a support, in buffers that every step reuses.
 struct Stepper<'s> {
     model: Model<'s>,
@@ -62,8 +70,8 @@ kernel! {
     }
 }
 
-/// Improves `iterate`. Returns the passes spent, and whether the aim was met on the whole support.
-pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(usize, bool)> {
+/// Improves `iterate`. Returns the passes spent, and how it ended.
+pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(usize, Ending)> {
     let Search {
         curvature,
         squares,
@@ -97,7 +105,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         weighted: vec![0.0; iterate.residual.len()],
         trial: zeros.clone(),
     };
-    let (free_at_first, mut is_clean) = (support.free(), false);
+    let (free_at_first, mut ending) = (support.free(), Ending::Short);
     let [mut descent, mut direction, mut scaled, mut whole] = [(); 4].map(|()| zeros.clone());
     let (mut last_energy, mut passes) = (f64::INFINITY, 0);
     while passes < limit {
@@ -106,7 +114,8 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
             support.products(&iterate.residual, &mut descent);
         }
         if support.complete_descent(&mut descent, admits.then_some(aim)) <= aim {
-            is_clean = admits || support.free() == free_at_first;
+            let is_whole = admits || support.free() == free_at_first;
+            ending = if is_whole { Ending::Met } else { Ending::MetAfterCuts };
             break;
         }
         passes += 1;
@@ -139,7 +148,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         }
     }
     support.variables.iter().zip(&support.beta).for_each(|(&v, &b)| iterate.beta[v] = b);
-    Ok((passes, is_clean))
+    Ok((passes, ending))
 }
 
 impl Stepper<'_> {

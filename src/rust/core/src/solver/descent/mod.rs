@@ -17,7 +17,7 @@ use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::Result;
 use blocks::GramBlocks;
-use conjugate::{Iterate, Search};
+use conjugate::{Ending, Iterate, Search};
 use deflation::Deflation;
 use radial::Radial;
 use residual::LazyResidual;
@@ -88,12 +88,17 @@ impl Method for Descent {
         let admits = model.set.is_packed() && model.set.is_separable();
         let mut is_settled = admits || !has_entrant(model, goal);
         let (mut passes, mut violation, mut is_unmoved) = (0, model.violation, is_settled);
+        // Among dense groups, a sweep leaves the smooth blocks alone if their violation is known.
+        let skips = !(is_whole || model.set.is_separable() || model.set.is_sparse());
+        let mut on_support: Option<f64> = None;
         while passes < model.budget {
             model.runtime.check()?;
             if !is_unmoved {
                 let zeros = |beta: &[f64]| beta.iter().map(|&b| b == 0.0).collect::<Vec<_>>();
                 let before = zeros(&iterate.beta);
-                violation = self.sweep(model, &curvature, goal, &mut iterate);
+                violation = self
+                    .sweep(model, &curvature, goal, on_support.is_some(), &mut iterate)
+                    .max(on_support.unwrap_or(0.0));
                 passes += 1;
                 is_settled = before == zeros(&iterate.beta);
             }
@@ -114,12 +119,13 @@ impl Method for Descent {
                 radial: is_radial.then_some(&mut self.radial),
                 limit: model.budget.saturating_sub(passes).max(1),
             };
-            let (spent, is_clean) = conjugate::refine(model, search, &mut iterate)?;
+            let (spent, ending) = conjugate::refine(model, search, &mut iterate)?;
             passes += spent;
             self.searched += spent;
-            if is_clean && aim == goal {
+            if ending == Ending::Met && aim == goal {
                 break;
             }
+            on_support = (skips && ending != Ending::Short).then_some(aim);
         }
         let expected = self.expected_passes(model);
         self.passes_per_step = Some(expected + 0.3 * (passes as f64 - expected));
@@ -178,6 +184,7 @@ impl Descent {
         model: Model,
         curvature: &Curvature,
         goal: f64,
+        skips_smooth: bool,
         iterate: &mut Iterate,
     ) -> f64 {
         let before =
@@ -186,6 +193,9 @@ impl Descent {
             LazyResidual::new(model, &curvature.bound, &self.means, &mut iterate.residual);
         let (mut worst, mut gradient) = (0.0f64, Vec::new());
         for (span, block_curvature) in model.set.blocks.iter().zip(&mut self.block_curvatures) {
+            if skips_smooth && is_smooth(model, span, &iterate.beta) {
+                continue;
+            }
             gradient.clear();
             span.variables.clone().for_each(|v| gradient.push(residual.gradient(v)));
             let (v, beta) = (span.variables.start, &mut iterate.beta[span.variables.clone()]);
@@ -216,14 +226,16 @@ impl Descent {
     }
 }
 
+fn is_smooth(Model { set, .. }: Model, span: &Span, beta: &[f64]) -> bool {
+    set.is_open(span, beta) && span.variables.clone().all(|v| set.scalar(v).is_free(beta[v]))
+}
+
 /// Whether a block at a kink or a limit may violate its condition by more than `goal`.
 fn has_entrant(model: Model, goal: f64) -> bool {
     let Model { set, point, .. } = model;
     set.blocks.iter().any(|span| {
         let variables = span.variables.clone();
-        let is_smooth = set.is_open(span, &point.beta)
-            && variables.clone().all(|v| set.scalar(v).is_free(point.beta[v]));
-        !is_smooth
+        !is_smooth(model, span, &point.beta)
             && set.block_violation(span, &point.beta[variables.clone()], &point.gradient[variables])
                 > goal
     })

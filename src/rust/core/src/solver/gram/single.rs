@@ -26,6 +26,9 @@ const MOST_LOST: f64 = 0.5;
 const LEAST_ROWS: usize = 1024;
 /// The terms that stay in the first-level cache.
 const RUN: usize = 96;
+/// The work between two looks for an interrupt, and the fewest pieces that threads share.
+const ROUND_WORK: usize = 500_000_000;
+const LEAST_PIECES: usize = 4;
 /// How many times faster than a pass over columns this runs.
 const SPEEDUP: f64 = 10.0;
 /// The cost of finding one weight and deciding on it.
@@ -40,6 +43,14 @@ struct Pair {
     scale: f64,
     /// A square for each two panels, by rows of the lower triangle.
     squares: Vec<[Strip; WIDTH]>,
+}
+
+/// The rows of one square from `first` on, and the two panels that they are made from.
+struct Target<'t> {
+    out: &'t mut [Strip],
+    own: &'t [Strip],
+    first: usize,
+    other: &'t [Strip],
 }
 
 #[derive(Default)]
@@ -157,30 +168,45 @@ impl SingleGram {
             weights.chunks(set.rows).map(|w| z.weighted_square(w, 0.0)).collect()
         };
         self.squares.extend(runtime.map(new.len() * weights.len(), new.iter(), squares)?.concat());
-        let (panels, terms) = (&self.panels, self.terms());
-        while self.known < self.copied {
-            let (own, first) = (self.known / WIDTH, self.known % WIDTH / HEIGHT * HEIGHT);
-            let end = (self.copied - own * WIDTH).min(WIDTH).next_multiple_of(HEIGHT);
+        let (panels, new) =
+            (&self.panels, self.known / HEIGHT * HEIGHT..self.copied.next_multiple_of(HEIGHT));
+        if std::mem::replace(&mut self.known, self.copied) == self.copied {
+            return Ok(());
+        }
+        let work = self.terms() * new.len() * (new.end + WIDTH) / SPEEDUP as usize;
+        let (rounds, parts) = (work / ROUND_WORK + 1, LEAST_PIECES.div_ceil(self.pairs.len()));
+        for round in 0..rounds {
             let mut pieces = Vec::new();
             for Pair { terms, squares, .. } in &mut self.pairs {
-                squares.resize((own + 1) * (own + 2) / 2, [Strip::default(); WIDTH]);
-                pieces.extend(
-                    squares[own * (own + 1) / 2..]
-                        .iter_mut()
-                        .zip(panels)
-                        .map(|piece| (&*terms, piece)),
-                );
+                squares.resize(panels.len() * (panels.len() + 1) / 2, [Strip::default(); WIDTH]);
+                let places =
+                    (0..panels.len()).flat_map(|own| (0..=own).map(move |other| (own, other)));
+                let mut targets: Vec<Target> = Vec::new();
+                for (square, (own, other)) in
+                    squares.iter_mut().zip(places).filter(|entry| entry.1 .0 >= new.start / WIDTH)
+                {
+                    let first = new.start.saturating_sub(own * WIDTH);
+                    let out = &mut square[first..(new.end - own * WIDTH).min(WIDTH)];
+                    if round == 0 {
+                        out.fill(Strip::default());
+                    }
+                    targets.push(Target { out, own: &panels[own], first, other: &panels[other] });
+                }
+                let terms =
+                    &terms[round * terms.len() / rounds..(round + 1) * terms.len() / rounds];
+                let share = targets.len().div_ceil(parts);
+                while !targets.is_empty() {
+                    pieces.push((terms, targets.split_off(targets.len().saturating_sub(share))));
+                }
             }
-            let work = terms * (end - first) * (own + 1) * WIDTH / SPEEDUP as usize;
-            runtime.for_each(work, pieces.into_iter(), |(terms, (square, other))| {
-                let out = &mut square[first..end];
-                out.fill(Strip::default());
-                terms
-                    .chunks(RUN)
-                    .for_each(|run| outer::add_products(out, run, &panels[own], first, other));
+            runtime.for_each(work / rounds, pieces.into_iter(), |(terms, mut targets)| {
+                for run in terms.chunks(RUN) {
+                    for Target { out, own, first, other } in &mut targets {
+                        outer::add_products(out, run, own, *first, other);
+                    }
+                }
             });
             runtime.check()?;
-            self.known = self.copied.min((own + 1) * WIDTH);
         }
         Ok(())
     }
