@@ -48,7 +48,9 @@ real_tasks <- c(
   half = "Elastic net, alpha 0.5",
   ridge = "Ridge",
   grouped = "Group lasso",
+  factors = "Group lasso on factors",
   cv_real = "Ten-fold CV",
+  cv_ridge = "Ten-fold CV of ridge",
   relaxed_real = "Relaxed ten-fold CV"
 )
 

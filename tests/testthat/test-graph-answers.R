@@ -167,7 +167,9 @@ test_that("a large sparse graph has the violations and likelihood that plain R f
     x[, j] <- scale(x[, j] + x[, sample(j - 1, 3)] %*% c(0.4, -0.3, 0.3))
   }
   s <- cor(x)
+  engine_tune(character())
   fit <- strong_glasso(S = s, lambda = c(0.35, 0.25, 0.2), nobs = 200, gamma = 0, threads = 1)
+  expect_true("SparseCertificate" %in% engine_tune(character()))
   expect_equal(fit$screening$components[3], 1)
   expect_close(fit$kkt, plain_graph_kkt(fit$precision, fit$lambda, s), 1e-9)
   expect_lte(max(fit$kkt), 1e-4)

@@ -6,8 +6,9 @@
 #
 # The variants of a workload take turns, for `reps` rounds or until each has had `seconds`, and the
 # fastest run of each counts. `passes` does not depend on the machine's noise. By default the
-# slowest workloads are left out, and so are those that are much like another. `NegligibleRows`
-# needs one of them: `--only=NegligibleRows real_digits`.
+# slowest workloads are left out, and so are those that are much like another. Three shortcuts
+# need one of them: `--only=RadialSolve grouped_mice`, `--only=SharedGram cv_tall_gaussian` and
+# `--only=SparseCertificate graph_sparse`.
 
 suppressPackageStartupMessages(library(strongnet))
 source("tools/bench/workloads.R")
@@ -25,18 +26,20 @@ if (length(chosen) == 0) {
   )
 }
 
-# A function that fits the workload. After "single_" it fits only the path's last lambda.
+# A function that fits the workload. After "single_" it fits only the path's last lambda, and after
+# "cv_" it cross-validates.
 fitter <- function(name) {
   if (startsWith(name, "graph_")) {
     d <- graph_workload(sub("^graph_", "", name))
     return(function() strong_glasso(S = d$S, lambda = d$lambda, threads = 2))
   }
-  d <- workload(sub("^single_", "", name))
+  d <- workload(sub("^(single|cv)_", "", name))
+  entry <- if (startsWith(name, "cv_")) function(...) cv.strongnet(...)$glmnet.fit else strongnet
   fit <- function(lambda = NULL) {
-    strongnet(
+    entry(
       d$x,
       d$y,
-      d$family,
+      family = d$family,
       offset = d$offset,
       alpha = d$alpha,
       lambda = lambda,

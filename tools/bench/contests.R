@@ -7,7 +7,9 @@ contest_names <- function() {
     paste0("half_", c("restaurants", "news20", "wheat", "car_claims", "mice")),
     paste0("ridge_", c("riboflavin", "dorothea", "restaurants", "mice", "car_claims")),
     "grouped_mice",
+    paste0("factors_", c("ames", "car_claims")),
     paste0("cv_real_", c("riboflavin", "prostate", "restaurants", "ames")),
+    paste0("cv_ridge_", c("riboflavin", "dorothea", "restaurants", "mice", "car_claims")),
     paste0("relaxed_real_", c("riboflavin", "ames")),
     names(workloads),
     paste0("cv_", c("table1_rho50", "tall_gaussian", "wide_binomial")),
@@ -25,6 +27,7 @@ make_contest <- function(name) {
     graph = graph_contest(graph_workload(rest)),
     group = check_against_adelie(group_contest(workload(name))),
     grouped = group_contest(workload(name)),
+    factors = own_lasso_contest(workload(paste0("grouped_", rest))),
     path_contest(workload(name))
   )
 }
@@ -54,6 +57,21 @@ path_contest <- function(data) {
   )
 }
 
+# What it costs to group the levels of each factor. Both paths choose their own lambdas.
+own_lasso_contest <- function(data) {
+  path <- path_contest(data)
+  without <- function(d, fields) d[setdiff(names(d), fields)]
+  list(
+    data = data,
+    peer_name = "own lasso",
+    peer = function(d) path$own(without(d, c("group", "lambda")), 2),
+    own = function(d, threads) path$own(without(d, "lambda"), threads),
+    kkt = function(d, fit) {
+      path$kkt(if (is.null(fit$settings$group)) without(d, "group") else d, fit)
+    }
+  )
+}
+
 # Here both choose their own lambdas, as each fold must.
 cv_contest <- function(data, relax = FALSE) {
   data$foldid <- sample(rep_len(1:10, nrow(data$x)))
@@ -63,13 +81,23 @@ cv_contest <- function(data, relax = FALSE) {
     data = data,
     peer_name = "cv.glmnet",
     peer = function(d) {
-      glmnet::cv.glmnet(d$x, d$y, family = d$family, foldid = d$foldid, relax = d$relax)
+      glmnet::cv.glmnet(
+        d$x,
+        d$y,
+        family = d$family,
+        offset = d$offset,
+        alpha = d$alpha,
+        foldid = d$foldid,
+        relax = d$relax
+      )
     },
     own = function(d, threads) {
       strongnet::cv.strongnet(
         d$x,
         d$y,
         family = d$family,
+        offset = d$offset,
+        alpha = d$alpha,
         foldid = d$foldid,
         relax = d$relax,
         threads = threads
