@@ -78,3 +78,12 @@ test_that("dense genotypes held in two bits give the fit that doubles do", {
     expect_error(strongnet(replace(x, cbind(333, 700), value), x[, 1]), "row 333.*column 700")
   }
 })
+
+test_that("a multinomial's unpenalized terms do not drift together, at the cost of accuracy", {
+  for (seed in 1:3) {
+    data <- c(simulate("multinomial", 2500, 60, seed), nlambda = 40, alpha = 0.5, tol = 1e-9)
+    data$x[, 51:60] <- data$x[, 1:10] + 1e-5 * rnorm(25000)
+    data$penalty.factor <- as.numeric(1:60 <= 10 | 1:60 >= 10 + seed)
+    expect_certified(expect_silent(fit_with(data)), data, 2e-9)
+  }
+})

@@ -65,6 +65,20 @@ pub struct Objective<'a> {
     pub starting_loss: f64,
 }
 
+/// The objective ignores what all classes share in an unpenalized term. A damped factor gives long
+/// steps that way, which would cost η its digits.
+fn centre_free_steps(set: &WorkingSet, from: &[f64], target: &mut [f64]) {
+    let is_free =
+        |v: usize| set.factors[v] == 0.0 && set.limits[v] == (f64::NEG_INFINITY, f64::INFINITY);
+    for first in (0..target.len()).step_by(set.responses) {
+        let classes = first..first + set.responses;
+        if classes.clone().all(is_free) {
+            let shared = classes.clone().map(|v| target[v] - from[v]).sum::<f64>();
+            target[classes].iter_mut().for_each(|b| *b -= shared / set.responses as f64);
+        }
+    }
+}
+
 impl Objective<'_> {
     /// The point without its gradient. η is rebuilt from β, so no error accumulates along the path.
     pub fn evaluate(&self, set: &WorkingSet, beta: Vec<f64>) -> Result<Point> {
@@ -148,6 +162,9 @@ impl Objective<'_> {
     ) -> Result<Option<Move>> {
         let (mut target, mut forecast) = (proposal.beta, proposal.gradient);
         *passes += proposal.passes;
+        if set.responses > 1 && self.family.is_shift_invariant() {
+            centre_free_steps(set, &from.beta, &mut target);
+        }
         let noise = NOISE * (self.starting_loss + from.loss.abs()) + f64::MIN_POSITIVE;
         for halvings in 0..tries {
             let step = difference(&target, &from.beta);
