@@ -87,3 +87,27 @@ test_that("a multinomial's unpenalized terms do not drift together, at the cost 
     expect_certified(expect_silent(fit_with(data)), data, 2e-9)
   }
 })
+
+test_that("a column that barely varies keeps its digits among genotypes", {
+  set.seed(1)
+  x <- matrix(rbinom(10000 * 200, 2, 0.3), 10000) + 0
+  z <- matrix(rbinom(10000 * 5, 1, 0.1), 10000)
+  y <- rowSums(z) + x[, 6] + rnorm(10000)
+  gaps <- c(1e-3, 1e-14, 1e-45, 2^-30, -2^-30)
+  x[, 1:5] <- t(c(0, 0, 0, 1, 2) + gaps * t(z))
+  engine_tune(character())
+  fit <- strongnet(x, y, lambda = 0, tol = 1e-8)
+  expect_true("TwoBits" %in% engine_tune(character()))
+  expect_close(fit$beta[1:5] * gaps, unname(coef(lm(y ~ z + x[, -(1:5)]))[2:6]), 1e-5)
+  x[, 1] <- 1e-170 * z[, 1]
+  expect_error(strongnet(x, y), "too large or too small")
+})
+
+test_that("a wide ridge does not build a factor because the null model had one", {
+  data <- c(simulate("poisson", 600, 840), alpha = 0, nlambda = 12, lambda.min.ratio = 0.2)
+  engine_tune(character())
+  fit_with(data, offset = rnorm(600, sd = 0.3))
+  taken <- engine_tune(character())
+  expect_true("ActiveSet" %in% taken)
+  expect_false("Woodbury" %in% taken)
+})

@@ -12,6 +12,8 @@ const SAMPLE: usize = 32;
 const MOST_FAILURES: usize = 4;
 /// One other value, as imputed for a missing call, may fill one row in this many.
 const ROWS_PER_FILL: usize = 8;
+/// It lies this far from 0, 1 and 2, as products find it by a difference from those.
+const LEAST_GAP: f64 = 1.0 / 1024.0;
 /// In a shorter column, a product's fixed costs outweigh the saving.
 const LEAST_ROWS: usize = 256;
 
@@ -31,13 +33,15 @@ fn recode(x: &[f64], words: &mut [u64]) -> Option<f64> {
         let mut marks = word & !(word >> 1) & LOW_BITS;
         while marks != 0 {
             let value = x[marks.trailing_zeros() as usize / 2];
-            if *fill.get_or_insert(value) != value || !(0.0..2.0).contains(&value) {
+            if *fill.get_or_insert(value) != value {
                 return None;
             }
             (marks, count) = (marks & (marks - 1), count + 1);
         }
     }
-    (count * ROWS_PER_FILL <= x.len()).then_some(fill.unwrap_or(0.0))
+    let is_apart =
+        |fill: f64| (0.0..2.0).contains(&fill) && (fill - fill.round()).abs() >= LEAST_GAP;
+    (count * ROWS_PER_FILL <= x.len() && fill.is_none_or(is_apart)).then_some(fill.unwrap_or(0.0))
 }
 
 impl<'a> Recoded<'a> {
