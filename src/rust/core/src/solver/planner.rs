@@ -16,8 +16,8 @@ use std::ops::RangeInclusive;
 
 /// A method in use is kept until another costs less than this share of it.
 const LOYALTY: f64 = 0.7;
-/// While descent is untried, its price is a guess. It then also bears this share of the cost of
-/// coming back.
+/// While descent is untried on dense columns, its price is a poor guess. It then also bears this
+/// share of the cost of building again the factor in hand.
 const UNTRIED_RISK: f64 = 0.1;
 /// The passes that one step of descent may take: enough to get somewhere, and few enough to notice
 /// when it does not.
@@ -28,6 +28,8 @@ pub struct Planner {
     descent: Descent,
     /// The factoring method in use, if any.
     current: Option<usize>,
+    /// The setup of the factor that was on offer at the last step.
+    last_setup: f64,
     turnover: f64,
     overspent: f64,
     /// Steps in a row that found no better point.
@@ -45,6 +47,7 @@ impl Planner {
             factoring,
             descent: Descent::default(),
             current: None,
+            last_setup: 0.0,
             turnover: 0.0,
             overspent: 0.0,
             failures: 0,
@@ -96,10 +99,12 @@ impl Planner {
         let load = self.load(model);
         let offer = self.cheapest_factoring(model, load);
         let descent = self.descent.cost(model, load).map_or(f64::INFINITY, |cost| cost.per_step);
-        let risk = if self.descent.passes_per_step.is_none() { UNTRIED_RISK } else { 0.0 };
+        let is_guess = self.descent.passes_per_step.is_none() && !model.set.is_sparse();
+        let risk = if is_guess { UNTRIED_RISK * self.last_setup } else { 0.0 };
+        self.last_setup = offer.map_or(0.0, |(_, cost)| cost.setup);
         let wanted = offer.filter(|(_, cost)| match self.current {
             _ if model.runtime.tuning.forced.is_some() => true,
-            Some(_) => LOYALTY * cost.per_step < descent + risk * cost.setup,
+            Some(_) => LOYALTY * cost.per_step < descent + risk,
             None => cost.per_step < descent && cost.setup <= self.overspent + descent,
         });
         let wanted = wanted.map(|(index, _)| index);
