@@ -100,7 +100,10 @@ summarize_scores <- function(scores, weights, is_valid, measure) {
   scores[weights == 0] <- 0
   average <- function(values) colSums(values * weights) / colSums(weights)
   cvm <- average(scores)
-  cvsd <- sqrt(average((scores - rep(cvm, each = nrow(scores)))^2) / (colSums(weights > 0) - 1))
+  # In these units, the squares of squared errors neither overflow nor vanish.
+  unit <- 2^floor(log2(pmax(abs(cvm), 1e-300)))
+  deviations <- (scores - rep(cvm, each = nrow(scores))) / rep(unit, each = nrow(scores))
+  cvsd <- unit * sqrt(average(deviations^2) / (colSums(weights > 0) - 1))
   is_out <- !is_valid | !is.finite(cvm)
   cvm[is_out] <- if (is_maximized(measure)) -Inf else Inf
   cvsd[is_out] <- NA

@@ -138,9 +138,8 @@ response_spreads <- function(y, weights, intercept) {
     y <- y - rep(colSums(y * weights), each = nrow(y))
   }
   spreads <- sqrt(colSums(weights * y^2))
-  if (
-    any(spreads > 1e140) || (any(spreads < 1e-140) && any(y[, spreads < 1e-140] * weights != 0))
-  ) {
+  is_huge <- anyNA(spreads) || any(spreads > 1e140)
+  if (is_huge || (any(spreads < 1e-140) && any(y[, spreads < 1e-140] * weights != 0))) {
     abort("`y` is too large or too small for its squares to be represented. Rescale it.")
   }
   replace(spreads, spreads == 0, 1)

@@ -202,3 +202,17 @@ test_that("folds that return only their predictions agree with fits to their own
   expected <- predict(fit, data$x[out, ], s = s, newoffset = data$offset[out])
   expect_close(cv$fit.preval[out, ], expected, 1e-6)
 })
+
+test_that("the error curve and its choices follow the scale of y", {
+  data <- c(simulate(), foldid = list(rep(1:5, 16)))
+  scaled <- function(scale) do.call(cv.strongnet, replace(data, "y", list(scale * data$y)))
+  plain <- scaled(1)
+  for (scale in c(1e-130, 1e-90, 1e90, 1e130)) {
+    cv <- scaled(scale)
+    expect_equal(cv$cvsd / scale^2, plain$cvsd, tolerance = 1e-4)
+    expect_identical(cv$index, plain$index)
+  }
+  for (scale in c(1e-200, 1e150, 1e200)) {
+    expect_error(scaled(scale), "`y` is too large or too small")
+  }
+})
