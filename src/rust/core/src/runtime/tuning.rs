@@ -49,8 +49,6 @@ shortcuts! {
     EarlyAdmission,
     /// Sparse problems at eight λ are solved together, in single precision.
     Lookahead,
-    /// Those are preconditioned by regressing short columns on their neighbours.
-    SparseInverse,
     /// A least-squares ridge starts from the span of its earlier steps.
     RidgeSubspace,
     /// A long fall in λ is made through unrecorded values.
@@ -92,8 +90,6 @@ pub struct Tuning {
     pub least_recoded_entries: usize,
     /// The stored entries in a working set, from which looking ahead repays its setup.
     pub least_lookahead_entries: usize,
-    /// The steps for eight λ, beyond which a sparse inverse saves more than it costs.
-    pub most_plain_steps: usize,
     /// The order of the largest matrix factored. With its Gram matrix it takes about 430 MB.
     pub largest_factor: usize,
     /// The fewest columns of a streamed x to hold, if memory allows: enough for a batch of λ.
@@ -109,7 +105,6 @@ impl Default for Tuning {
             least_rounded_cost: 100_000,
             least_recoded_entries: 2_000_000,
             least_lookahead_entries: 5000,
-            most_plain_steps: 100,
             largest_factor: 6000,
             least_held: 500,
         }

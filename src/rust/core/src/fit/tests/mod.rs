@@ -194,7 +194,6 @@ fn eager() -> Tuning {
         least_rounded_cost: 0,
         least_shared_work: 1000,
         least_lookahead_entries: 0,
-        most_plain_steps: 10,
         least_held: 8,
         ..Tuning::default()
     }

@@ -3,7 +3,6 @@
 //! Each lane has its own support. A coefficient that a step would carry through 0 stops there, and
 //! one at 0 is freed once it violates its condition about as much as any other.
 
-use super::inverse::SparseInverse;
 use super::rows::{visit, Moments, Rows};
 use crate::kernels::kernel;
 use crate::kernels::lanes::Lanes;
@@ -15,8 +14,6 @@ use crate::Result;
 const ADMISSION_SHARE: f32 = 0.5;
 /// The most times that one step is shortened.
 const MOST_TRIES: usize = 4;
-/// A sparse inverse follows the support at every so many steps.
-const STEPS_PER_REGRESSION: usize = 10;
 /// The relative error in a coefficient after one step.
 const ROUNDING: f32 = 4.0 * f32::EPSILON;
 
@@ -85,13 +82,11 @@ kernel! {
 }
 
 kernel! {
-    /// Completes `scaled`. A variable at 0 may leave it only on the side where it descends.
+    /// Renews `scaled`, and adds its product with the descent to `energy`.
     fn rescale(_, models: &mut Models, energy: &mut Lanes) {
-        let searches = models.scaled.iter_mut().zip(&models.descent).zip(&models.scales);
-        for ((term, &change), ((z, &descent), &scale)) in models.terms.iter().zip(&models.change).zip(searches) {
-            let kept = z.where_positive((change + term.start).abs().max(*z * descent));
-            *energy += kept * descent;
-            *z = kept * scale;
+        for ((z, &descent), &scale) in models.scaled.iter_mut().zip(&models.descent).zip(&models.scales) {
+            *energy += descent * descent;
+            *z = descent * scale;
         }
     }
 }
@@ -177,7 +172,7 @@ impl Search {
     pub fn run(
         &mut self,
         (runtime, set): (&Runtime, &WorkingSet),
-        (rows, mut inverse): (&Rows, Option<&mut SparseInverse>),
+        rows: &Rows,
         models: &mut Models,
         (fall, accuracy): (f32, f32),
         limit: usize,
@@ -192,14 +187,6 @@ impl Search {
             }
             if !(found.worst - goal).has_positive() {
                 return Ok(steps);
-            }
-            match &mut inverse {
-                Some(inverse) => inverse.apply(
-                    steps % STEPS_PER_REGRESSION == 0,
-                    &models.descent,
-                    &mut models.scaled,
-                ),
-                None => models.scaled.copy_from_slice(&models.descent),
             }
             rescale(models, &mut found.energy);
             // Polak and Ribière's rule, unless that would barely descend.

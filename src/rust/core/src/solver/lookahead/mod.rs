@@ -7,7 +7,6 @@
 
 mod codes;
 mod conjugate;
-mod inverse;
 mod rows;
 
 use super::objective::{Objective, Point};
@@ -18,7 +17,6 @@ use crate::penalty::Level;
 use crate::runtime::Shortcut;
 use crate::Result;
 use conjugate::{Models, Search, Term};
-use inverse::SparseInverse;
 use rows::Rows;
 
 pub const MOST_GUESSES: usize = WIDTH;
@@ -32,8 +30,6 @@ const MOST_STEPS: usize = 1000;
 const CURVATURE_FLOOR: f64 = 0.5;
 /// Descent is left to itself while its steps take fewer passes than this.
 const LEAST_PASSES: f64 = 5.0;
-/// The passes after which a sparse inverse is made afresh, as the curvature has moved.
-const INVERSE_LIFE: usize = 400;
 /// A rise in the objective below this share of the loss may be single precision's error.
 const NOISE: f64 = 1e-6;
 
@@ -47,11 +43,6 @@ pub struct Guess {
 #[derive(Default)]
 pub struct Lookahead {
     rows: Option<Rows>,
-    /// Whether the diagonal has proved too weak a preconditioner.
-    is_slow: bool,
-    inverse: Option<SparseInverse>,
-    /// The passes since that was made.
-    age: usize,
 }
 
 /// The exact point, and the units of the lanes: for η, and for the curvature.
@@ -107,9 +98,6 @@ impl Lookahead {
         let origin = Origin { objective, set, point, eta_unit, curvature_unit };
         let (mut models, mut search, mut passes) = (origin.models(guesses), Search::default(), 0);
         let fall = if objective.family.is_quadratic() { 0.0 } else { MODEL_FALL };
-        let is_aged = !objective.family.is_quadratic() && self.age >= INVERSE_LIFE;
-        let mut inverse =
-            self.inverse.take().filter(|_| !is_aged).and_then(|old| old.extended(set.variables()));
         let mut best = (vec![Lanes::ZERO; set.variables()], vec![point.loss; guesses.len()]);
         for _ in 0..MOST_MODELS {
             let (values, etas) = origin.evaluate(rows, &mut models, guesses)?;
@@ -129,34 +117,14 @@ impl Lookahead {
             }
             origin.take_curvatures(rows, &mut models, (guesses, &etas), violations)?;
             best = (models.change.clone(), values);
-            self.is_slow |= passes >= runtime.tuning.most_plain_steps;
-            if self.is_slow && inverse.is_none() && runtime.takes(Shortcut::SparseInverse) {
-                let lane =
-                    |values: &[Lanes]| values.iter().map(|v| v.0[WIDTH / 2]).collect::<Vec<f32>>();
-                self.age = 0;
-                inverse = Some(SparseInverse::new(
-                    (runtime, set),
-                    rows,
-                    &lane(&models.weights),
-                    &lane(&models.products[..set.variables()]),
-                    &lane(&models.scales),
-                )?);
-            }
-            let limit = if self.is_slow { MOST_STEPS } else { runtime.tuning.most_plain_steps }
-                .saturating_sub(passes);
-            let steps = search.run(
-                (runtime, set),
-                (rows, inverse.as_mut()),
-                &mut models,
-                (fall, accuracy as f32),
-                limit,
-            )?;
+            let limit = MOST_STEPS.saturating_sub(passes);
+            let steps =
+                search.run((runtime, set), rows, &mut models, (fall, accuracy as f32), limit)?;
             passes += steps;
             if steps == 0 {
                 break;
             }
         }
-        (self.inverse, self.age) = (inverse, self.age + passes);
         Ok(passes)
     }
 }

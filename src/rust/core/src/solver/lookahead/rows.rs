@@ -222,8 +222,7 @@ impl Rows {
         (ENTRY_COST * self.entries.len()).saturating_sub(TRANSFER_COST * self.centres.len())
     }
 
-    /// Its columns are in increasing order.
-    pub fn row(&self, place: usize) -> &[Entry] {
+    fn row(&self, place: usize) -> &[Entry] {
         &self.entries[self.starts[place]..self.starts[place + 1]]
     }
 
