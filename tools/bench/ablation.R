@@ -21,6 +21,7 @@ if (length(chosen) == 0) {
     paste0("ridge_", c("riboflavin", "restaurants")),
     "grouped_ames",
     grep("rho0|rho75|alpha01|wide|square|gaussian|news|leuk|spam", names(workloads), value = TRUE),
+    "correlated_cox",
     "graph_stocks",
     paste0("single_", c("table1_rho50", "wide_binomial"))
   )
@@ -60,6 +61,9 @@ ablate <- function(name, reps, seconds) {
   each <- timed(fit())$seconds
   taken <- strongnet:::engine_tune(character())
   variants <- c("", intersect(taken, strsplit(option("only", toString(taken)), ", ?")[[1]]))
+  if (length(variants) == 1) {
+    unavailable("it takes none of those shortcuts.")
+  }
   run <- function(without) {
     strongnet:::engine_tune(without)
     start <- Sys.time()

@@ -24,7 +24,7 @@ make_contest <- function(name) {
     kind,
     cv = cv_contest(workload(rest)),
     relaxed = cv_contest(workload(rest), relax = TRUE),
-    graph = graph_contest(graph_workload(rest)),
+    graph = (if (rest == "sparse") large_graph_contest else graph_contest)(graph_workload(rest)),
     group = check_against_adelie(group_contest(workload(name))),
     grouped = group_contest(workload(name)),
     factors = own_lasso_contest(workload(paste0("grouped_", rest))),
@@ -120,13 +120,34 @@ graph_contest <- function(data) {
     kkt = function(d, fit) {
       # R's own inverse of a large matrix would take far longer than the fits.
       columns <- if (nrow(d$S) > 1000) seq(1, nrow(d$S), by = 20) else TRUE
-      if (inherits(fit, "huge")) {
-        precision <- lapply(fit$icov, function(theta) Matrix::Matrix(theta, sparse = TRUE))
-        return(max(plain_graph_kkt(precision, fit$lambda, d$S, 1, columns)))
-      }
-      max(plain_graph_kkt(fit$precision, fit$lambda, d$S, columns = columns))
+      is_huge <- inherits(fit, "huge")
+      precision <- lapply(if (is_huge) fit$icov else fit$precision, Matrix::Matrix, sparse = TRUE)
+      weights <- if (is_huge) 1 else 1 - diag(nrow(d$S))
+      max(plain_graph_kkt(precision, fit$lambda, d$S, weights, columns))
     }
   )
+}
+
+# huge takes many minutes on 5,000 variables. glassoFast is started warm from the lambda before.
+large_graph_contest <- function(data) {
+  if (!requireNamespace("glassoFast", quietly = TRUE)) {
+    unavailable("it needs the glassoFast package.")
+  }
+  peer <- function(d) {
+    fit <- NULL
+    precision <- lapply(d$lambda, function(lambda) {
+      fit <<- glassoFast::glassoFast(
+        d$S,
+        `diag<-`(array(lambda, dim(d$S)), 0),
+        start = if (is.null(fit)) "cold" else "warm",
+        w.init = fit$w,
+        wi.init = fit$wi
+      )
+      fit$wi
+    })
+    list(precision = precision, lambda = d$lambda)
+  }
+  modifyList(graph_contest(data), list(peer = peer, peer_name = "glassoFast"))
 }
 
 # adelie runs in Python, which reports its own time and memory, apart from moving the data.
