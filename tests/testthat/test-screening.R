@@ -113,7 +113,7 @@ test_that("the strong set is counted exactly for several classes that share a fa
   last <- length(fit$lambda)
   fitted <- predict(fit, x, type = "response")
   strong <- sapply(seq_len(last - 1), function(k) {
-    scores <- abs(crossprod(scale(x), diag(4)[y, ] - fitted[,, k])) / sqrt(60 * 59)
+    scores <- abs(crossprod(scale(x), diag(4)[y, ] - asplit(fitted, 3)[[k]])) / sqrt(60 * 59)
     sum(apply(scores, 1, max) >= 2 * fit$lambda[k + 1] - fit$lambda[k])
   })
   expect_equal(fit$screening$strong[-1], strong)
