@@ -112,7 +112,11 @@ record_types <- function(prefix, p) {
 }
 
 # With NA for a missing genotype.
-as_stored <- function(x) `dimnames<-`(read_source(x, imputes = FALSE), dimnames(x))
+# The engine marks a missing call with NaN, which newer testthat tells from NA.
+as_stored <- function(x) {
+  values <- read_source(x, imputes = FALSE)
+  `dimnames<-`(replace(values, is.nan(values), NA), dimnames(x))
+}
 
 # A variant that is missing in every sample has a mean of 0.
 impute_all <- function(counts) replace(impute(counts), is.nan(impute(counts)), 0)

@@ -55,7 +55,9 @@ test_that("alignment, offsets, a given lambda, filters and keep agree with glmne
   expect_equal(both$own$fit.preval, both$peer$fit.preval, tolerance = 1e-4)
   expect_equal(both$own$nzero, both$peer$nzero)
   for (s in c("lambda.min", "lambda.1se")) {
-    expect_equal(coef(both$own, s = s), coef(both$peer, s = s), tolerance = 1e-4)
+    # glmnet 4.1-6 calls the column "s1", and 5.0 names it after `s`.
+    expected <- `colnames<-`(coef(both$peer, s = s), "s1")
+    expect_equal(coef(both$own, s = s), expected, tolerance = 1e-4)
     expect_equal(predict(both$own, data$x, s), predict(both$peer, data$x, s), tolerance = 1e-4)
   }
 })

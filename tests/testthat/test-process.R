@@ -63,58 +63,61 @@ test_that("default names behave as ordinary strings", {
   expect_identical(changed, c("V1", "b", "V3"))
 })
 
-test_that("running out of memory is an R error, and R goes on", {
+# Calls each of the functions that `setup()` returns in a fresh R, with each `spare_mb` of memory.
+# The limit is set from here, as a process that is at its limit may be unable to start prlimit.
+outcomes_with_spare_memory <- function(setup, spare_mb) {
   need("callr")
-  skip_if_not(Sys.info()[["sysname"]] == "Linux" && nzchar(Sys.which("prlimit")))
-  outcomes <- callr::r(function() {
+  testthat::skip_if_not(Sys.info()[["sysname"]] == "Linux" && nzchar(Sys.which("prlimit")))
+  session <- callr::r_session$new()
+  withr::defer(session$kill())
+  pid <- session$get_pid()
+  limit <- function(bytes) {
+    stopifnot(system2("prlimit", c("--pid", pid, paste0("--as=", bytes, ":"))) == 0)
+  }
+  environment(setup) <- globalenv()
+  count <- session$run(function(setup) length(assign("tasks", setup(), globalenv())), list(setup))
+  outcome <- function(task, spare) {
+    limit("unlimited")
+    session$run(gc)
+    status <- grep("VmSize", readLines(file.path("/proc", pid, "status")), value = TRUE)
+    limit(sprintf("%.0f", 1024 * as.numeric(gsub("[^0-9]", "", status)) + 1e6 * spare))
+    attempt <- function(task) {
+      tryCatch(class(get("tasks", globalenv())[[task]]())[1], error = conditionMessage)
+    }
+    session$run(attempt, list(task))
+  }
+  outer(seq_len(count), spare_mb, Vectorize(outcome))
+}
+
+test_that("running out of memory is an R error, and R goes on", {
+  setup <- function() {
     set.seed(1)
     x <- matrix(rnorm(40 * 100000), 40)
     fit <- function(...) strongnet::strongnet(x, x[, 1], alpha = 0, threads = 1, ...)
     fit(nlambda = 2)
-    used <- as.numeric(gsub(
-      "[^0-9]",
-      "",
-      grep("VmSize", readLines("/proc/self/status"), value = TRUE)
-    ))
-    outcomes <- lapply(c(30, 90, 110, 140, 200), function(spare_mb) {
-      system2(
-        "prlimit",
-        c("--pid", Sys.getpid(), sprintf("--as=%.0f:", 1024 * used + 1e6 * spare_mb))
-      )
-      tryCatch(fit(nlambda = 1000, control = list(fdev = 0))$stop_reason, error = conditionMessage)
-    })
-    list(unlist(outcomes), length(fit(nlambda = 2)$lambda))
-  })
-  expect_match(outcomes[[1]], "Out of memory|cannot allocate")
-  expect_equal(outcomes[[2]], 2)
+    list(function() fit(nlambda = 1000, control = list(fdev = 0)), function() fit(nlambda = 2))
+  }
+  outcomes <- outcomes_with_spare_memory(setup, c(30, 90, 110, 140, 200))
+  expect_match(outcomes[1, ], "Out of memory|cannot allocate")
+  expect_equal(outcomes[2, 5], "strongnet")
 })
 
 test_that("running out of memory in prediction and evaluation is an R error too", {
-  need("callr")
-  skip_if_not(Sys.info()[["sysname"]] == "Linux" && nzchar(Sys.which("prlimit")))
-  outcomes <- callr::r(function() {
+  setup <- function() {
     set.seed(1)
     n <- 1e6
     x <- matrix(rnorm(2 * n), n)
     y <- survival::Surv(seq_len(n), rep(1, n))
     fit <- strongnet::strongnet(x[1:50, ], x[1:50, 1], nlambda = 5)
-    tasks <- list(
+    list(
       function() predict(fit, x),
       function() strongnet::strong_coxnet.deviance(x[, 1], y),
       function() strongnet::strong_coxgrad(x[, 1], y, diag.hessian = TRUE)
     )
-    limit <- function(bytes) {
-      system2("prlimit", c("--pid", Sys.getpid(), paste0("--as=", bytes, ":")))
-    }
-    unlist(lapply(c(20, 60, 100, 150, 250, 1e5), function(spare_mb) {
-      gc()
-      status <- grep("VmSize", readLines("/proc/self/status"), value = TRUE)
-      limit(sprintf("%.0f", 1024 * as.numeric(gsub("[^0-9]", "", status)) + 1e6 * spare_mb))
-      lapply(tasks, function(task) tryCatch(class(task())[1], error = conditionMessage))
-    }))
-  })
-  expect_match(outcomes[1:3], "Out of memory|cannot allocate")
-  expect_equal(tail(outcomes, 3), c("matrix", "numeric", "numeric"))
+  }
+  outcomes <- outcomes_with_spare_memory(setup, c(20, 60, 100, 150, 250, 1e5))
+  expect_match(outcomes[, 1], "Out of memory|cannot allocate")
+  expect_equal(outcomes[, 6], c("matrix", "numeric", "numeric"))
 })
 
 test_that("a time limit is R's ordinary error, wherever it falls", {
