@@ -2,8 +2,12 @@
 
 use super::elementary::ROUNDER;
 use super::{arch, prefetch};
+use pulp::Simd;
 #[cfg(target_arch = "x86_64")]
-use pulp::{bytemuck::cast, Arch};
+use {
+    pulp::{bytemuck::cast, x86::V3, Arch},
+    std::any::Any,
+};
 
 /// Products read this many entries at a time. The vector is padded with zeros to a
 /// multiple of it, and the codes are followed by this many spare bytes.
@@ -11,11 +15,34 @@ pub const STRIDE: usize = 32;
 /// 127·32767·512 < 2³¹, so a block's sum fits an `i32`.
 const BLOCK: usize = 512;
 
+/// The codes of `round_to_bytes` for AVX2, which has no instruction that truncates a lane to a byte.
+/// Returns how many it wrote.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn pack_bytes<S: Simd>(simd: S, x: &[f64], centre: f64, per_step: f64, out: &mut [i8]) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(&V3 { sse2, avx, .. }) = (&simd as &dyn Any).downcast_ref() {
+        let (shift, multiple) = (cast([centre; 4]), cast([per_step; 4]));
+        for (out, x) in out.as_chunks_mut::<8>().0.iter_mut().zip(x.as_chunks::<8>().0) {
+            let mut halves = [sse2._mm_setzero_si128(); 2];
+            for (half, &x) in halves.iter_mut().zip(x.as_chunks::<4>().0) {
+                let v = avx._mm256_mul_pd(avx._mm256_sub_pd(cast(x), shift), multiple);
+                *half = avx._mm256_cvtpd_epi32(v);
+            }
+            let words = sse2._mm_packs_epi32(halves[0], halves[1]);
+            *out = cast::<_, [[i8; 8]; 2]>(sse2._mm_packs_epi16(words, words))[0];
+        }
+        return x.len() - x.len() % 8;
+    }
+    0
+}
+
 kernel! {
     /// Writes `round(v)` for `v = (x − centre)·per_step`, which must lie within ±127.
     /// Returns `(‖v‖², ‖v − round(v)‖²)`.
     pub fn round_to_bytes(simd, x: &[f64], centre: f64, per_step: f64, out: &mut [i8]) -> (f64, f64) {
-        for (code, x) in out.iter_mut().zip(x) {
+        let done = pack_bytes(simd, x, centre, per_step, out);
+        for (code, x) in out[done..].iter_mut().zip(&x[done..]) {
             *code = ((x - centre) * per_step + ROUNDER).to_bits() as i8;
         }
         let (head, tail) = S::as_simd_f64s(x);

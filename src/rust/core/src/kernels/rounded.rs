@@ -41,24 +41,29 @@ kernel! {
         vectors: &[&[f32]; V],
     ) -> [[f32; V]; C] {
         let steps = vectors[0].len() / S::F32_LANES;
-        let (mut left, mut right) = (*columns, [&[][..]; V]);
-        left.iter_mut().for_each(|codes| *codes = &codes[..steps * S::F32_LANES]);
+        let mut right = [&[][..]; V];
         for v in 0..V {
             right[v] = &S::as_simd_f32s(vectors[v]).0[..steps];
         }
-        let mut sums = [[simd.splat_f32s(0.0); V]; C];
-        for i in 0..steps {
-            for c in 0..C {
-                let x = load(simd, left[c], i);
-                for (sum, vector) in sums[c].iter_mut().zip(&right) {
-                    *sum = simd.mul_add_e_f32s(x, vector[i], *sum);
+        // Half the columns are taken at a time if the sums would not stay in registers.
+        let is_halved = C * V >= S::REGISTER_COUNT && C.is_multiple_of(2);
+        let (mut out, width) = ([[0.0; V]; C], if is_halved { C / 2 } else { C });
+        for (columns, out) in columns.chunks_exact(width).zip(out.chunks_exact_mut(width)) {
+            let mut left = [&[][..]; C];
+            (0..width).for_each(|c| left[c] = &columns[c][..steps * S::F32_LANES]);
+            let mut sums = [[simd.splat_f32s(0.0); V]; C];
+            for i in 0..steps {
+                for c in 0..width {
+                    let x = load(simd, left[c], i);
+                    for (sum, vector) in sums[c].iter_mut().zip(&right) {
+                        *sum = simd.mul_add_e_f32s(x, vector[i], *sum);
+                    }
                 }
             }
-        }
-        let mut out = [[0.0; V]; C];
-        for c in 0..C {
-            for v in 0..V {
-                out[c][v] = simd.reduce_sum_f32s(sums[c][v]);
+            for c in 0..width {
+                for v in 0..V {
+                    out[c][v] = simd.reduce_sum_f32s(sums[c][v]);
+                }
             }
         }
         out

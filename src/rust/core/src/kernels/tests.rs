@@ -91,6 +91,11 @@ proptest! {
             let singles = rounded::to_singles(&scaled(&v));
             let tile = rounded::tile(&[&codes[0], &codes[count - 1]], &[&singles.values]);
             assert!((f64::from(tile[0][0]) * singles.scale / scale - product).abs() < 0.1);
+            let four = std::array::from_fn::<_, 4, _>(|c| &codes[c % count][..]);
+            for (c, sums) in rounded::tile(&four, &[&singles.values[..]; 4]).into_iter().enumerate() {
+                let product = sum(&|i| entry(c % count, i) * v[i]);
+                assert!(sums.iter().all(|&sum| (f64::from(sum) * singles.scale / scale - product).abs() < 0.1));
+            }
             let (mut out, columns) = (vec![0.0; len], codes.iter().map(|c| &c[..]).collect::<Vec<_>>());
             rounded::combine(&mut out, &columns, &scaled(&multiples));
             for (i, out) in out.iter().enumerate() {

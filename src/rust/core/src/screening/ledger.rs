@@ -160,10 +160,12 @@ impl Page<'_> {
         let (mut found, mut buffer) = (Vec::new(), [0; BUFFER + RUN]);
         let parts = self.known.chunks_mut(BUFFER).zip(self.slopes.chunks(BUFFER));
         for (first, (known, slopes)) in (self.first..).step_by(BUFFER).zip(parts) {
+            // A store that is conditional would be a masked one, which AMD's processors make slowly.
             for (known, slope) in known.iter_mut().zip(slopes) {
-                if known.to_bits() & (ANCHOR_BITS | 1 << 31) == present {
-                    *known = anchored((*known + slope * gap) * UPWARDS, heir);
-                }
+                let moved = anchored((*known + slope * gap) * UPWARDS, heir).to_bits();
+                let stays =
+                    u32::from(known.to_bits() & (ANCHOR_BITS | 1 << 31) == present).wrapping_sub(1);
+                *known = f32::from_bits(known.to_bits() & stays | moved & !stays);
             }
             let runs = known.as_chunks().0.iter().zip(slopes.as_chunks().0);
             let mut count = 0;
@@ -252,4 +254,27 @@ impl Reaching for pulp::x86::V3 {
         }
         mask
     }
+
+    #[inline(always)]
+    fn list(self, mask: u16, first: u32, out: &mut [u32; RUN]) {
+        let [low, high] = mask.to_le_bytes();
+        for (byte, first, at) in [(low, first, 0), (high, first + 8, low.count_ones() as usize)] {
+            let places =
+                self.avx2._mm256_cvtepu8_epi32(cast([SET_BITS[usize::from(byte)], [0; 8]]));
+            let groups: [u32; 8] = cast(self.avx2._mm256_add_epi32(places, cast([first; 8])));
+            out[at..at + 8].copy_from_slice(&groups);
+        }
+    }
 }
+
+/// The places of each byte's set bits.
+#[cfg(target_arch = "x86_64")]
+static SET_BITS: [[u8; 8]; 256] = {
+    let (mut places, mut at) = ([[0; 8]; 256], 0usize);
+    while at < 256 * 8 {
+        let (byte, bit) = (at / 8, at % 8);
+        places[byte][(byte & ((1 << bit) - 1)).count_ones() as usize] = bit as u8;
+        at += 1;
+    }
+    places
+};
