@@ -29,6 +29,8 @@ engine_means <- function(x, threads) .Call(wrap__engine_means, x, threads)
 
 engine_pgen_counts <- function(path) .Call(wrap__engine_pgen_counts, path)
 
+engine_decompress <- function(source, target) .Call(wrap__engine_decompress, source, target)
+
 engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_predict_rows, x, path, mixing, threads)
 
 engine_leverages <- function(x, spec, local, threads) .Call(wrap__engine_leverages, x, spec, local, threads)

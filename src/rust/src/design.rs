@@ -7,7 +7,9 @@ use crate::workers::HostedFiles;
 use extendr_api::prelude::*;
 use std::collections::hash_map::{Entry, HashMap};
 use std::sync::Arc;
-use strongnet_core::design::stream::{Encoding, Files, Missing, Part, Pgen, Storage, StoredMatrix};
+use strongnet_core::design::stream::{
+    decompress_zstd, Encoding, Files, Missing, Part, Pgen, Storage, StoredMatrix,
+};
 use strongnet_core::design::{
     DenseMatrix, Design, Matrix, Scaling, SparseMatrix, Standardized, Stream,
 };
@@ -99,6 +101,11 @@ fn pgen(part: &Input, opened: &mut OpenPgens) -> Result<Arc<Pgen>> {
     if lacks_variants || pgen.samples() != part.count("stored_rows")? {
         return Err(Error::Unreadable(path.into(), "it is not the file that was opened".into()));
     }
+    // These are in increasing order.
+    let multiallelic = part.optional_integers("multiallelic")?.unwrap_or_default();
+    for number in part.integers("used")? {
+        pgen.check_alleles(*number as usize - 1, || multiallelic.binary_search(number).is_ok())?;
+    }
     Ok(pgen)
 }
 
@@ -174,9 +181,19 @@ fn engine_pgen_counts(path: String) -> List {
     })
 }
 
+// Writes the text of the Zstandard file `source` to the file `target`.
+#[extendr]
+fn engine_decompress(source: String, target: String) -> List {
+    run(1, ().into(), |runtime| {
+        decompress_zstd(runtime, source.as_ref(), target.as_ref())?;
+        Ok(true.into())
+    })
+}
+
 extendr_module! {
     mod design;
     fn engine_read;
     fn engine_means;
     fn engine_pgen_counts;
+    fn engine_decompress;
 }

@@ -6,10 +6,12 @@ mod genotype;
 mod held;
 mod pass;
 mod pgen;
+mod zstd;
 
 pub use encoding::{Encoding, Missing};
 pub use files::{Files, Part, Storage, StoredMatrix};
 pub use pgen::Pgen;
+pub use zstd::decompress_zstd;
 
 use super::{Groups, Matrix, Scaling, Transform};
 use crate::runtime::Runtime;

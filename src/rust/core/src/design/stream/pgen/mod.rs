@@ -2,7 +2,7 @@
 //! repository chrchang/plink-ng).
 //!
 //! Hard calls come out as the 2-bit codes of a .bed that counts ALT, so one pass serves both
-//! formats. Phase is skipped.
+//! formats. Phase is skipped, and several ALT alleles are counted as one.
 
 mod cursor;
 mod index;
@@ -40,6 +40,8 @@ enum Fault {
     Header(&'static str),
     #[error("the record of variant {} is corrupt, as {}", .0 + 1, .1)]
     Record(usize, &'static str),
+    #[error("variant {} has dosages of several ALT alleles, which are not read. Leave it out with `extract`", .0 + 1)]
+    MultiallelicDosages(usize),
 }
 
 impl Fault {
@@ -64,6 +66,22 @@ impl Pgen {
 
     pub fn variants(&self) -> usize {
         self.index.types.len()
+    }
+
+    /// Checks that a variant can be read, given whether its .pvar lists several ALT alleles.
+    pub fn check_alleles(&self, variant: usize, lists_several: impl Fn() -> bool) -> Result<()> {
+        let kind = self.index.types[variant];
+        let fault = if !kind.is_multiallelic() {
+            return Ok(());
+        } else if !lists_several() {
+            Fault::Record(variant, "it has several ALT alleles where the .pvar has one")
+        } else if kind.has_dosages() {
+            // The specification has not settled how these are stored.
+            Fault::MultiallelicDosages(variant)
+        } else {
+            return Ok(());
+        };
+        Err(fault.in_file(&self.path))
     }
 
     pub(super) fn has_dosages(&self, variant: usize) -> bool {

@@ -1,6 +1,6 @@
 //! One variant's record: its hard calls, then any phase, dosages and phased dosages.
 //!
-//! A *call* is two bits: 0, 1 or 2 copies of ALT, or 3 if missing.
+//! A *call* is two bits: 0, 1 or 2 copies of any ALT allele, or 3 if missing.
 
 use super::cursor::{count_ones, Cursor, Parsed};
 use crate::error::{try_filled, try_reserve};
@@ -70,7 +70,7 @@ impl RecordType {
         self.dosed() != Dosed::Nobody
     }
 
-    fn is_multiallelic(self) -> bool {
+    pub fn is_multiallelic(self) -> bool {
         self.0 & 0x08 != 0
     }
 
@@ -101,16 +101,19 @@ impl Variant {
 
     /// `base` holds the calls of the last record that is not LD-compressed, and is kept so.
     pub fn read(&mut self, kind: RecordType, record: &[u8], base: &mut [u8]) -> Parsed<()> {
-        if kind.is_multiallelic() {
-            return Err("it has several ALT alleles where the .pvar has one");
-        }
         let mut rest = self.read_calls(kind, record, base)?;
-        if kind.has_phase() {
-            self.skip_phase(&mut rest)?;
-        }
-        self.read_dosages(kind, &mut rest)?;
-        if !rest.0.is_empty() {
-            return Err("it has bytes left over");
+        if kind.is_multiallelic() {
+            // The calls count all ALT alleles together. The rest says which they are, and in what
+            // phase. `Pgen::check_alleles()` has ruled out dosages.
+            self.dosages.clear();
+        } else {
+            if kind.has_phase() {
+                self.skip_phase(&mut rest)?;
+            }
+            self.read_dosages(kind, &mut rest)?;
+            if !rest.0.is_empty() {
+                return Err("it has bytes left over");
+            }
         }
         // The calls 0, 1, 2 and 3 become the codes 3, 2, 0 and 1.
         self.codes.iter_mut().for_each(|byte| *byte = !(*byte ^ (*byte >> 1 & LOW)));
