@@ -68,31 +68,57 @@ as_utf8 <- function(text) {
   `Encoding<-`(text, "UTF-8")
 }
 
-# The first bytes of the kinds of file that may be given in place of text, in hexadecimal.
-text_marks <- c(utf16 = "^(fffe|feff)", gzip = "^1f8b", zstd = "^28b52ffd", zip = "^504b0304")
+# Whether a file has one of these `extensions`, before any that says how it is compressed.
+has_extension <- function(path, extensions) {
+  pattern <- paste0("\\.(", extensions, ")(\\.gz|\\.zst)?$")
+  grepl(pattern, path, ignore.case = TRUE, useBytes = TRUE)
+}
 
-# The lines of a text file, which may be gzipped, less any byte-order mark.
-read_text <- function(path) {
+# The first bytes of the kinds of file that may be given in place of text, in hexadecimal.
+text_marks <- c(
+  utf16 = "^(fffe|feff)",
+  gzip = "^1f8b",
+  zstd = "^(28b52ffd|5.2a4d18)",
+  zip = "^504b0304"
+)
+
+first_bytes <- function(path) blaming(paste("Reading", quoted(path)), readBin(path, "raw", 1000))
+
+find_marks <- function(start) {
+  vapply(text_marks, grepl, NA, paste(utils::head(start, 4), collapse = ""))
+}
+
+# Calls `read` with the name of a file that R can open, as it cannot decompress Zstandard.
+with_readable <- function(path, read) {
   check_file(path)
-  start <- blaming(paste("Reading", quoted(path)), readBin(path, "raw", 1000))
-  has_mark <- vapply(text_marks, grepl, NA, paste(utils::head(start, 4), collapse = ""))
-  if (has_mark[["zstd"]]) {
-    plain <- sub("(\\.zst)?$", if (endsWith(path, ".zst")) "" else ".txt", path)
-    command <- plink2_command("--zst-decompress", shQuote(path), shQuote(plain))
-    abort(quoted(path), " is compressed with Zstandard. Convert it with ", command, ".")
+  if (!find_marks(first_bytes(path))[["zstd"]]) {
+    return(read(path))
   }
+  copy <- tempfile(tmpdir = tempdir(check = TRUE))
+  on.exit(unlink(copy))
+  engine_value(engine_decompress(enc2utf8(path.expand(path)), enc2utf8(copy)))
+  read(copy)
+}
+
+# The lines of a text file, which may be compressed, less any byte-order mark.
+read_text <- function(path) with_readable(path, function(readable) read_lines(readable, path))
+
+# Messages call the `readable` file by the user's `path`.
+read_lines <- function(readable, path) {
+  start <- first_bytes(readable)
+  has_mark <- find_marks(start)
   if (has_mark[["zip"]]) {
     abort(quoted(path), " is a spreadsheet or a zip archive. Save it as text.")
   }
   lines <- if (has_mark[["utf16"]]) {
-    text <- iconv(list(readBin(path, "raw", file.size(path))), "UTF-16", "UTF-8", sub = "?")
+    text <- iconv(list(readBin(readable, "raw", file.size(readable))), "UTF-16", "UTF-8", sub = "?")
     strsplit(text, "\r\n?|\n")[[1]]
   } else if (has_mark[["gzip"]]) {
-    decode_lines(read_gzipped(path), path)
+    decode_lines(read_gzipped(readable), path)
   } else if (any(start == 0)) {
     abort(quoted(path), " is not plain text; it may be UTF-16. Save it as UTF-8.")
   } else {
-    decode_lines(readLines(path, warn = FALSE), path)
+    decode_lines(readLines(readable, warn = FALSE), path)
   }
   if (length(lines)) {
     lines[1] <- sub("^\ufeff", "", lines[1])

@@ -9,29 +9,45 @@
 #' The header labels the individual IDs `IID`, and any family IDs `FID`, in either case and with or
 #' without a leading `#`. Lines above it, empty rows and comments that start with `#` are ignored.
 #' Without a header, the first two columns are the family and individual IDs, and the others are
-#' named `PHENO1`, `PHENO2` and so on. A `.psam` or `.fam` file is such a table.
+#' named `PHENO1`, `PHENO2` and so on. A `.psam` or `.fam` file is such a table. So is the `.sample`
+#' file of a BGEN, whose IDs are `ID_1` and `ID_2` or else its first column, and whose second line
+#' gives the types of the columns.
 #'
-#' Rows may come in any order. They are matched on both IDs, or on the individual ID if either side
-#' has no family IDs. A sample with two rows that differ is an error.
+#' Rows may come in any order. They are matched on the individual ID, and on the family ID and the
+#' source ID, `SID`, where both the table and `x` have them. A sample with two rows that differ is
+#' an error.
 #'
 #' Fields may be separated by tabs, commas, semicolons, bars or spaces, and may be in double quotes.
-#' Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. Except for UTF-16, it
-#' may be gzipped.
+#' Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. It may be
+#' compressed with Zstandard or, except for UTF-16, with gzip.
 #'
 #' # Values
 #'
-#' The number -9, an empty field, `.`, `NONE`, and `NA`, `NaN`, `N/A` and `#N/A` in either case are
-#' missing. A column of numbers becomes numeric, and any other a factor, with a warning if it has
-#' numbers too. A decimal comma is understood, unless every comma in its column could mark
-#' thousands.
+#' An empty field, `.`, `NONE`, and `NA`, `NaN`, `N/A` and `#N/A` in either case are missing. A
+#' column of numbers becomes numeric, and any other a factor, with a warning if it has numbers too.
+#' A column of type `D` in a `.sample` file, other than sex, is a factor. A decimal comma is
+#' understood, unless every comma in its column could mark thousands.
 #'
-#' Numbers are not recoded. A trait with 1 for controls and 2 for cases can be fitted as it is, with
-#' `family = "binomial"`. PLINK also takes 0 to be missing in such a trait, but a covariate may have
-#' the values 0, 1 and 2, so a message names each column that has those three and no others.
+#' The number -9 is missing, as in PLINK. In a column whose other values come near it, it may
+#' instead be a value. It is then kept if it is about as common as the whole numbers beside it, and
+#' a warning says which reading was taken. Give `missing.codes` to decide for yourself.
+#'
+#' In the column `SEX` of a `.fam`, `.psam` or `.sample` file, `1`, `M` and `male` are male, `2`,
+#' `F` and `female` are female, and anything else is missing. The result has the numbers 1 and 2, or
+#' is a factor if the file has only letters. In other tables, 0 is an unknown sex only if the rest
+#' of the column has those codes and is not all 1, so that a sex coded 0 and 1 stays as it is.
+#'
+#' A trait with 1 for controls and 2 for cases can be fitted as it is, with `family = "binomial"`.
+#' PLINK takes 0 to be missing in such a trait, and so it is in `PHENO1` of a `.fam` or `.psam`.
+#' Any other column with just the values 0, 1 and 2 may be a covariate, so it is left as it is, and
+#' a message names it.
 #'
 #' @param file A string: the name of the file.
 #' @param x The genotypes, from [plink_matrix()], or anything else that [file_matrix()] takes and
 #'   that has named rows.
+#' @param ... Not used. The arguments after it must be named.
+#' @param missing.codes A numeric vector of the numbers that stand for a missing value, such as
+#'   `c(-9, -999)`, or `NA` if none does. By default, -9 does, as described under "Values".
 #' @return A data frame with a row for each row of `x`, and the table's columns other than the IDs.
 #'   Its row names are the individual IDs, unless they repeat.
 #' @seealso `vignette("large-data")`
@@ -41,31 +57,28 @@
 #' traits <- plink_phenotypes(file.path(folder, "traits.tsv"), x)
 #' head(traits)
 #' @export
-plink_phenotypes <- function(file, x) {
+plink_phenotypes <- function(file, x, ..., missing.codes = NULL) {
+  check_dots(list(...), names(formals(plink_phenotypes)))
   check_file_name(given("file", environment()), "file")
-  samples <- if (is_on_disk(given("x", environment()))) file_matrix(x)$samples
-  if (length(samples) == 0) {
+  x <- if (is_on_disk(given("x", environment()))) file_matrix(x)
+  if (length(x$samples) == 0) {
     abort("`x` must be genotypes from `plink_matrix()`, or other data on disk with named rows.")
   }
-  table <- read_sample_table(file)
-  rows <- phenotype_rows(samples, table, file)
+  if (!is.null(missing.codes) && !is.numeric(missing.codes) && !identical(missing.codes, NA)) {
+    abort("`missing.codes` must be a vector of numbers, or NA for none.")
+  }
+  table <- as_sample_table(read_table_text(file, x$samples), !is.null(x$sids))
+  rows <- sample_rows(ids_of(x), table, quoted(file))
   if (length(table$columns) == 0) {
     abort(quoted(file), " has no column but the IDs.")
   }
-  traits <- Map(table$columns, names(table$columns), f = function(text, name) {
-    read_trait(text[rows], name, table$lines[rows], table$separator)
-  })
-  inform(
-    "Matched ",
-    sum(!is.na(rows)),
-    " of the ",
-    length(samples),
-    " samples of `x` to the ",
-    length(table$lines),
-    " rows of ",
-    quoted(file),
-    "."
-  )
+  inform_matched(rows, length(table$lines), quoted(file))
+  traits <- sapply(names(table$columns), read_trait, table, rows, missing.codes, simplify = FALSE)
+  inform_doubtful_zeros(traits[!toupper(names(traits)) %in% id_trait_labels])
+  `rownames<-`(list2DF(traits), if (!anyDuplicated(x$samples)) unname(x$samples))
+}
+
+inform_doubtful_zeros <- function(traits) {
   has_doubtful_zeros <- vapply(
     traits,
     function(trait) is.numeric(trait) && setequal(trait[!is.na(trait)], 0:2),
@@ -79,92 +92,4 @@ plink_phenotypes <- function(file, x) {
       "NA before fitting."
     )
   }
-  `rownames<-`(list2DF(traits), if (!anyDuplicated(samples)) unname(samples))
-}
-
-# The row of `table` for each sample, or NA.
-phenotype_rows <- function(samples, table, file) {
-  keys <- sample_keys(samples, table)
-  rows <- match(keys$samples, keys$rows)
-  if (all(is.na(rows))) {
-    abort(
-      "No sample of `x` is in ",
-      quoted(file),
-      ". It lists ",
-      quoted(keys$rows, most = 2),
-      ", and `x` has ",
-      quoted(keys$samples, most = 2),
-      ". Check that its IDs are labelled FID and IID."
-    )
-  }
-  repeats <- which(duplicated(keys$rows) & keys$rows %in% keys$samples)
-  firsts <- match(keys$rows[repeats], keys$rows)
-  differs <- lapply(table$columns, function(text) text[repeats] != text[firsts])
-  at <- which(Reduce(`|`, differs, FALSE))[1]
-  if (!is.na(at)) {
-    abort(
-      "Lines ",
-      table$lines[firsts[at]],
-      " and ",
-      table$lines[repeats[at]],
-      " of ",
-      quoted(file),
-      " give different values for the sample ",
-      quoted(keys$rows[repeats[at]]),
-      "."
-    )
-  }
-  is_shared <- !is.na(rows) & duplicated(rows) & !duplicated(paste(names(samples), samples))
-  if (any(is_shared)) {
-    abort(
-      "Several families in `x` have a sample ",
-      quoted(unique(samples[is_shared])),
-      ", so ",
-      quoted(file),
-      " needs a column FID."
-    )
-  }
-  rows
-}
-
-missing_code <- -9
-missing_pattern <- "^(|\\.|NONE|(?i)NA|NaN|#?N/A)$"
-# Stricter than `as.double()`, which reads the label "0x1F" as 31.
-number_pattern <- "^[-+]?([0-9]+\\.?[0-9]*|\\.[0-9]+)([eE][-+]?[0-9]+)?$"
-
-read_trait <- function(text, name, lines, separator) {
-  text[grepl(missing_pattern, text, perl = TRUE)] <- NA
-  digits <- sub("\u2212", "-", text, fixed = TRUE)
-  if (has_decimal_commas(digits, separator)) {
-    digits <- sub(",", ".", digits, fixed = TRUE)
-  }
-  is_number <- grepl(number_pattern, digits, perl = TRUE)
-  numbers <- as.double(replace(digits, !is_number, NA))
-  is_coded <- numbers %in% missing_code
-  is_label <- !is.na(text) & !is_number
-  if (!any(is_label)) {
-    return(replace(numbers, is_coded, NA))
-  }
-  if (any(is_number & !is_coded) || all(grepl("^[-+$]?[0-9][0-9.,' ]*%?$", text[is_label]))) {
-    at <- which(is_label)[1]
-    warn(
-      "Column ",
-      quoted(name),
-      " is read as a factor, because ",
-      quoted(text[at]),
-      " on line ",
-      lines[at],
-      " is not a plain number. Write a missing value as NA."
-    )
-  }
-  factor(replace(text, is_coded, NA))
-}
-
-# Semicolons separate the fields where the comma is the decimal mark. Elsewhere 1,234 is ambiguous.
-has_decimal_commas <- function(text, separator) {
-  with_commas <- grep(",", text, fixed = TRUE, value = TRUE)
-  may_be_thousands <- all(grepl("^[-+]?[1-9][0-9]{0,2},[0-9]{3}$", with_commas))
-  length(with_commas) > 0 &&
-    !any(grepl(".", text, fixed = TRUE)) &&
-    (separator == ";" || !may_be_thousands)
 }

@@ -1,18 +1,56 @@
 # The arguments `keep` and `extract` of `plink_matrix()`, as positions in the order of the files.
 
-kept_samples <- function(keep, samples) {
+kept_samples <- function(keep, x) {
   if (is.logical(keep)) {
-    return(flagged_positions(keep, "keep", length(samples), "samples"))
+    return(flagged_positions(keep, "keep", nrow(x), "samples"))
   }
-  table <- if (is.data.frame(keep)) {
-    split_ids(stats::setNames(as.list(keep), sub("^#", "", names(keep))), "`keep`")
-  } else if (names_id_file(keep, "keep", samples)) {
-    read_sample_table(keep)
+  samples <- ids_of(x)
+  wanted <- if (is.data.frame(keep)) {
+    split_ids(as.list(keep), "`keep`", !is.null(x$sids))
+  } else if (names_id_file(keep, "keep", samples$sample)) {
+    read_id_list(keep, samples)
   } else {
     list(sample = as_ids(keep))
   }
-  keys <- sample_keys(samples, table)
+  keys <- sample_keys(samples, wanted)
   listed_positions(keys$rows, keys$samples, "keep", "samples")
+}
+
+# The IDs in a file that lists some of the `samples`. Without a header, each line stands alone: it
+# has an individual ID, or a family ID and an individual ID and then anything.
+read_id_list <- function(path, samples) {
+  text <- read_table_text(path, samples$sample)
+  if (!is.na(text$header)) {
+    return(as_sample_table(text, !is.null(samples$source), only_ids = TRUE))
+  }
+  lines <- gsub("^\\s+|\"|\\s#\\s.*", "", text$lines[text$rows], perl = TRUE)
+  # An ID may contain any separator but white space, so that wins a tie.
+  others <- if (any(grepl("[,;|]", lines, perl = TRUE))) "\\s*[\\s,;|]\\s*"
+  readings <- lapply(c("[,;|]?\\s+[,;|]?\\s*", others), leading_ids, lines)
+  counts <- vapply(readings, function(ids) sum(ids$sample %in% samples$sample), 1L)
+  sample <- readings[[which.max(counts)]]$sample
+  family <- readings[[which.max(counts)]]$family
+  is_alone <- is.na(family)
+  if (all(is_alone)) {
+    return(list(sample = sample))
+  }
+  # Among full IDs, an individual ID alone stands for that individual in any family.
+  found <- samples$sample %in% sample[is_alone]
+  is_listed <- !is_alone | !sample %in% samples$sample
+  family <- replace(family, is_alone | !nzchar(family), no_id)[is_listed]
+  list(
+    family = if (any(family != no_id)) c(family, samples$family[found]),
+    sample = c(sample[is_listed], samples$sample[found])
+  )
+}
+
+# The `family` is NA for a line of one field.
+leading_ids <- function(separator, lines) {
+  first <- sub(paste0(separator, ".*"), "", lines, perl = TRUE)
+  rest <- sub(paste0("^", separator), "", substring(lines, nchar(first) + 1), perl = TRUE)
+  second <- sub(paste0(separator, ".*"), "", rest, perl = TRUE)
+  is_alone <- !nzchar(second)
+  list(family = replace(first, is_alone, NA), sample = ifelse(is_alone, first, second))
 }
 
 extracted_variants <- function(extract, ids) {
@@ -21,7 +59,7 @@ extracted_variants <- function(extract, ids) {
   }
   wanted <- if (names_id_file(extract, "extract", ids)) {
     lines <- gsub("\u00a0", " ", read_text(extract), fixed = TRUE)
-    gsub("^\"|\"$", "", scan_fields(lines[!startsWith(lines, "#")]))
+    gsub("^\"|\"$", "", scan_fields(sub("(^\\s*#|\\s#\\s).*", "", lines, perl = TRUE)))
   } else {
     as_ids(extract)
   }

@@ -13,15 +13,38 @@ bim_layouts <- list(
   c("chromosome", "id", NA, "position", "counted", "other"),
   c("chromosome", "id", "position", "counted", "other")
 )
-sample_headings <- c(family = "FID", sample = "IID")
-fam_layouts <- list(c("family", "sample", NA, NA, NA, NA), c("family", "sample", NA, NA, NA))
-# The family of every sample in a file that gives none.
-no_family <- "0"
+fam_layouts <- list(
+  c("family", "sample", "father", "mother", NA, NA),
+  c("family", "sample", "father", "mother", NA)
+)
 data_line_pattern <- "^[ \t]*[^ \t#]"
 
+# A *format* has the `mark` that starts a header, the `headings` of the fields and those that are
+# `optional`, the `layouts` without a header, and a function for the layout under a plain header.
+variant_format <- function() {
+  list(
+    mark = "#CHROM",
+    headings = variant_headings,
+    layouts = bim_layouts,
+    plain_layout = plain_variant_layout
+  )
+}
+
+sample_format <- function() {
+  list(
+    mark = "#[FI]ID",
+    headings = c(sample_headings, father = "PAT", mother = "MAT"),
+    optional = c("FID", "SID", "PAT", "MAT"),
+    layouts = fam_layouts,
+    plain_layout = plain_sample_layout
+  )
+}
+
 read_variants <- function(path) {
-  variants <- scan_plain_variants(path) %||%
-    read_fields(path, "#CHROM", variant_headings, bim_layouts)
+  variants <- with_readable(path, function(readable) {
+    scan_plain_variants(readable, path) %||%
+      read_fields(read_lines(readable, path), path, variant_format())
+  })
   variants$position <- read_positions(variants$position, path)
   variants[names(variant_headings)]
 }
@@ -49,20 +72,19 @@ read_positions <- function(text, path) {
 
 # A million strings take R seconds to make, so a file that is plain in every way is split as it is
 # read, with no string for a line or a position. Any other file gives NULL.
-scan_plain_variants <- function(path) {
-  check_file(path)
+scan_plain_variants <- function(readable, path) {
   give_up <- function(condition) if (is_time_limit(condition)) stop(condition)
   tryCatch(error = give_up, warning = give_up, {
-    start <- as.integer(readBin(path, "raw", 4))
-    lines <- if (all(start %in% c(9, 32:126))) readLines(path, 5000, warn = FALSE)
+    start <- as.integer(readBin(readable, "raw", 4))
+    lines <- if (all(start %in% c(9, 32:126))) readLines(readable, 5000, warn = FALSE)
     first <- grep(data_line_pattern, lines, perl = TRUE)[1]
-    layout <- if (!is.na(first)) {
-      find_layout(lines, first, path, "#CHROM", variant_headings, bim_layouts)
+    layout <- if (!is.na(first) && is.null(plain_variant_layout(lines[first], path))) {
+      find_layout(lines, first, path, variant_format())
     }
     what <- replace(fields_to_scan(layout), layout %in% "position", list(0L))
     fields <- if (length(layout)) {
       scan(
-        path,
+        readable,
         what,
         skip = first - 1,
         flush = TRUE,
@@ -86,22 +108,40 @@ scan_plain_variants <- function(path) {
   })
 }
 
-# The individual IDs, named by their family IDs.
+# The individual IDs of the `samples`, named by their family IDs; any source IDs, as `sids`; and
+# whether any sample has a parent on record, which makes it a nonfounder to PLINK.
 read_samples <- function(path) {
-  fields <- read_fields(path, "#[FI]ID", sample_headings, fam_layouts, optional = "family")
-  stats::setNames(fields$sample, fields$family %||% rep(no_family, length(fields$sample)))
+  fields <- read_fields(read_text(path), path, sample_format())
+  families <- fields$family %||% rep(no_id, length(fields$sample))
+  at <- which(toupper(fields$sample) == "IID" & toupper(families) %in% c("FID", no_id))[1]
+  if (!is.na(at)) {
+    abort(quoted(path), " has a header in the place of sample ", at, ". Remove that line.")
+  }
+  list(
+    samples = stats::setNames(fields$sample, families),
+    sids = if (any(fields$source != no_id)) fields$source,
+    has_nonfounders = any(c(fields$father, fields$mother) != no_id)
+  )
 }
 
-# The fields that a header line, which starts with `mark`, labels by `headings`. Without one, the
-# layout is the first of `layouts`, or another that is as long as the first line. Blank lines,
-# comments and further fields are ignored.
-read_fields <- function(path, mark, headings, layouts, optional = NULL) {
-  lines <- read_text(path)
+# The fields of a list in this `format`. Blank lines, comments and further fields are ignored.
+read_fields <- function(lines, path, format) {
   numbers <- grep(data_line_pattern, lines, perl = TRUE)
+  # What follows a header of PLINK's is data, whatever it looks like.
+  may_be_plain <- length(numbers) && !length(marked_labels(lines[seq_len(numbers[1] - 1)], format))
+  layout <- if (may_be_plain) format$plain_layout(lines[utils::head(numbers, 50)], path)
+  if (!is.null(layout)) {
+    is_typed <- length(numbers) > 1 && is_type_row(lines[numbers[1]], lines[numbers[2]], path)
+    # A program that quotes the header quotes the other text too.
+    if (grepl("\"", lines[numbers[1]], fixed = TRUE)) {
+      lines <- gsub("\"", "", lines, fixed = TRUE)
+    }
+    numbers <- numbers[-seq_len(1 + is_typed)]
+  }
   if (length(numbers) == 0) {
     abort(quoted(path), " is empty.")
   }
-  layout <- find_layout(lines, numbers[1], path, mark, headings, layouts, optional)
+  layout <- layout %||% find_layout(lines, numbers[1], path, format)
   fields <- scan_fields(lines[numbers], fields_to_scan(layout), fill = TRUE, flush = TRUE)
   short <- which(!nzchar(fields[[length(layout)]]))
   if (length(short)) {
@@ -118,32 +158,7 @@ read_fields <- function(path, mark, headings, layouts, optional = NULL) {
   stats::setNames(fields, layout)[!is.na(layout)]
 }
 
-# `first` is the number of the first line of data.
-find_layout <- function(lines, first, path, mark, headings, layouts, optional = NULL) {
-  header <- grep(paste0("^[ \t]*", mark, "\\b"), lines[seq_len(first - 1)], value = TRUE)
-  if (length(header) && !grepl("\\.(bim|fam)$", path)) {
-    return(header_layout(header[length(header)], headings, optional, path))
-  }
-  layouts[[match(length(scan_fields(lines[first])), lengths(layouts), nomatch = 1)]]
-}
-
 # The last field is always read, to show that a line is whole.
 fields_to_scan <- function(layout) {
   lapply(!is.na(layout) | seq_along(layout) == length(layout), function(is_read) if (is_read) "")
-}
-
-header_layout <- function(header, headings, optional, path) {
-  labels <- scan_fields(sub("#", "", header, fixed = TRUE))
-  # A VCF can serve as a .pvar. Its genotypes follow this label.
-  labels <- labels[cumsum(labels == "FORMAT") == 0]
-  layout <- names(headings)[match(labels, headings)]
-  absent <- setdiff(names(headings), c(layout, optional))
-  if (length(absent)) {
-    abort("The header of ", quoted(path), " lacks the column(s) ", quoted(headings[absent]), ".")
-  }
-  repeated <- labels[duplicated(layout, incomparables = NA)]
-  if (length(repeated)) {
-    abort("The header of ", quoted(path), " has ", quoted(repeated), " more than once.")
-  }
-  layout
 }

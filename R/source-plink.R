@@ -11,14 +11,24 @@
 #' every chromosome. A missing genotype becomes its variant's mean over the whole file, whatever
 #' `keep` selects.
 #'
-#' A variant with several ALT alleles is an error unless `extract` leaves it out. So are a
-#' `.pvar.zst` and a BGEN, VCF or BCF file. Each error gives the plink2 command that converts the
-#' file. A `.pgen` whose index is in a separate file is not read.
+#' At a variant with several ALT alleles, the entry counts them all, so it is the number of alleles
+#' that are not REF. A message names such variants. To give each ALT allele a column of its own,
+#' split them beforehand, as with `bcftools norm -m-`. Dosages at such a variant are not read.
+#'
+#' A BGEN, VCF or BCF file is an error, which gives the plink2 command that converts it. A `.pgen`
+#' whose index is in a separate file is not read.
+#'
+#' # The lists of variants and samples
 #'
 #' Columns are named by variant and rows by sample. As in PLINK, fields may be separated by tabs or
-#' spaces, names may repeat, and a variant with a negative position is left out. In a `.bim` or
-#' `.fam`, a line that starts with `#` is a comment. Text may be UTF-8, UTF-16 with a byte-order
-#' mark, Latin-1 or Windows-1252.
+#' spaces, names may repeat, and a variant with a negative position is left out. A line that starts
+#' with `#` is a comment, unless it is the header. A header without the `#`, as R writes one, is
+#' understood too. Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. It may
+#' be compressed with gzip or Zstandard. A `.pvar.zst` is decompressed into [tempdir()] while it is
+#' read.
+#'
+#' A `.bed` does not record how many samples it has. If its genotypes suggest that the `.fam` has
+#' lost or gained a line, you get a warning.
 #'
 #' # Fitting and predicting
 #'
@@ -29,27 +39,32 @@
 #'
 #' `predict()` needs only the variants with nonzero coefficients, and finds them by name (or by
 #' name, chromosome, position and alleles where names repeat). An error names all that are absent.
+#' A variant of the same name on another chromosome is an error. One at another position is used
+#' with a warning, as the files may be of different genome builds.
+#'
 #' Alleles may be in either case, and `0` or `.` stands for one that is unknown. `23`, `X` and
 #' `chrX` are one chromosome, and likewise for the others. If the two alleles are swapped, it
-#' counts the fitted one and warns; other alleles are an error. An A/T or C/G variant cannot show
-#' a strand flip, so it gives a warning in any file but the fitted one. A missing genotype becomes
-#' the mean in the file that was fitted.
+#' counts the fitted one and warns. It also warns if a variant has gained or lost some of its ALT
+#' alleles. Other alleles are an error. An A/T or C/G variant cannot show a strand flip, so it gives
+#' a warning in any file but the fitted one. A missing genotype becomes the mean in the file that
+#' was fitted.
 #'
 #' @param files A character vector of the names of `.bed` or `.pgen` files. The extension may be
 #'   left out; if both files exist, the `.bed` is then used. If there are several files, such as one
 #'   for each chromosome, they must have the same samples.
 #' @param ... Not used. The arguments after it must be named.
 #' @param keep The samples to use: a vector of individual IDs, a data frame with the column `IID`
-#'   and perhaps `FID`, a logical vector with an entry per sample, or the name of a file. The file
-#'   has a family and an individual ID on each line, or an individual ID alone, or a header as for
-#'   [plink_phenotypes()]. Numbers are IDs, not positions. As in PLINK, the samples stay in the
-#'   order of the genotype file. A message counts the IDs that are not found.
+#'   and perhaps `FID` and `SID`, a logical vector with an entry per sample, or the name of a file.
+#'   The file has a family and an individual ID on each line, or an individual ID alone, or a header
+#'   as for [plink_phenotypes()]. Anything after the IDs is ignored. Numbers are IDs, not positions.
+#'   As in PLINK, the samples stay in the order of the genotype file, and without `SID` all of an
+#'   individual's samples are kept. A message counts the IDs that are not found.
 #' @param extract The variants to use: a vector of IDs, a logical vector with an entry for each
 #'   variant, or the name of a file of IDs separated by white space. As with `keep`, they stay in
 #'   the order of the genotype file.
 #' @param bim,fam Character vectors: the files that list the variants (`.bim` or `.pvar`) and the
-#'   samples (`.fam` or `.psam`), either one for all of `files` or one for each. By default they are
-#'   beside each genotype file, under its name.
+#'   samples (`.fam`, `.psam` or `.sample`), either one for all of `files` or one for each. By
+#'   default they are beside each genotype file, under its name, perhaps with `.zst` or `.gz` added.
 #' @return An object of class `"file_matrix"`.
 #' @seealso [plink_phenotypes()], [write_plink_scores()], `vignette("large-data")`
 #' @references The PLINK 2 File Format Specification Draft,
@@ -71,15 +86,15 @@ plink_matrix <- function(files, ..., keep = NULL, extract = NULL, bim = NULL, fa
   paths <- vapply(files, genotype_path, "", USE.NAMES = FALSE)
   bim <- companion_paths(bim, "bim", paths, c(bed = ".bim", pgen = ".pvar"))
   fam <- companion_paths(fam, "fam", paths, c(bed = ".fam", pgen = ".psam"))
-  samples <- lapply(unique(fam), read_samples)[match(fam, unique(fam))]
-  x <- do.call(file_matrix, unname(Map(plink_source, paths, bim, fam, samples)))
+  cohorts <- lapply(unique(fam), read_samples)[match(fam, unique(fam))]
+  x <- do.call(file_matrix, unname(Map(plink_source, paths, bim, fam, cohorts)))
   if (!is.null(keep)) {
-    x <- x[kept_samples(keep, x$samples), ]
+    x <- x[kept_samples(keep, x), ]
   }
   if (!is.null(extract)) {
     x <- x[, extracted_variants(extract, x$names)]
   }
-  lapply(x$parts, check_biallelic)
+  inform_multiallelic(x)
   x
 }
 
@@ -142,58 +157,34 @@ companion_paths <- function(given, name, paths, extensions) {
   }
   vapply(paths, USE.NAMES = FALSE, FUN.VALUE = "", FUN = function(path) {
     usual <- extensions[c(if (endsWith(path, ".pgen")) "pgen", "bed")]
-    candidates <- paste0(sub(genotype_pattern, "", path), c(usual, paste0(usual, ".zst")))
+    candidates <- paste0(
+      sub(genotype_pattern, "", path),
+      outer(usual, c("", ".zst", ".gz"), paste0)
+    )
     Find(is_file, candidates) %||% candidates[1]
   })
 }
 
-plink_source <- function(path, bim, fam, samples) {
+# `cohort` is from `read_samples()`.
+plink_source <- function(path, bim, fam, cohort) {
   encoding <- genotype_encoding(path)
   variants <- read_variants(bim)
-  counts <- c(length(samples), length(variants$id))
-  listed <- sentence(
-    "the ",
-    counts[1],
-    " samples in ",
-    quoted(fam),
-    " and ",
-    counts[2],
-    " variants in ",
-    quoted(bim)
-  )
-  full_path <- enc2utf8(normalizePath(path))
-  if (encoding == "genotype") {
-    check_file_size(path, bed_header_bytes + ceiling(counts[1] / 4) * counts[2], listed)
-  } else {
-    stored <- engine_value(engine_pgen_counts(full_path))
-    if (any(stored != counts)) {
-      abort(
-        quoted(path),
-        " has ",
-        stored[1],
-        " samples and ",
-        stored[2],
-        " variants, not ",
-        listed,
-        "."
-      )
-    }
-  }
+  counts <- c(length(cohort$samples), length(variants$id))
+  check_genotype_counts(path, encoding, counts, fam, bim)
   part <- list(
-    path = full_path,
+    path = enc2utf8(normalizePath(path)),
     stamp = file_stamp(path),
     encoding = encoding,
     header_bytes = bed_header_bytes,
     stored_rows = counts[1],
     first_row = 0,
     used = which(variants$position >= 0),
-    variants = variants
+    variants = variants,
+    multiallelic = which(is_multiallelic(variants)),
+    has_nonfounders = cohort$has_nonfounders
   )
-  new_source(list(part), counts[1], NULL, variants$id[part$used], samples)
+  new_source(list(part), counts[1], NULL, variants$id[part$used], cohort$samples, cohort$sids)
 }
-
-# Two magic bytes, and one for the storage mode.
-bed_header_bytes <- 3
 
 # Either format may go under either extension.
 genotype_encoding <- function(path) {
@@ -210,38 +201,19 @@ genotype_encoding <- function(path) {
   if (header[3] == 1) "genotype" else "pgen"
 }
 
-check_biallelic <- function(part) {
-  found <- part$used[grepl(",", part$variants$counted[part$used], fixed = TRUE)]
-  if (part$encoding == "pgen" && length(found)) {
-    prefix <- sub(genotype_pattern, "", part$path)
-    abort(
-      quoted(part$path),
-      " has several ALT alleles at ",
-      quoted(part$variants$id[found]),
-      ". Leave such variants out with `extract`, or with ",
-      plink2_command(
-        "--pfile",
-        shQuote(prefix),
-        "--max-alleles 2 --make-pgen --out",
-        shQuote(paste0(prefix, "-biallelic"))
-      ),
-      "."
+is_multiallelic <- function(variants) grepl(",", variants$counted, fixed = TRUE)
+
+inform_multiallelic <- function(x) {
+  ids <- unlist(lapply(x$parts, function(part) {
+    part$variants$id[intersect(part$multiallelic, part$used)]
+  }))
+  if (length(ids)) {
+    inform(
+      "There are several ALT alleles at ",
+      quoted(ids),
+      ". Each such multiallelic variant is read as its count of alleles that are not REF."
     )
   }
-}
-
-# A row for each genotype column of `x`, with its `column` number and `file`; or NULL.
-variant_table <- function(x) {
-  starts <- cumsum(part_widths(x)) - part_widths(x)
-  tables <- Map(x$parts, starts, f = function(part, start) {
-    if (!is.null(part$variants)) {
-      table <- list2DF(lapply(part$variants, `[`, part$used))
-      table$column <- start + seq_along(part$used)
-      table$file <- rep(toString(c(part$path, part$stamp)), nrow(table))
-      table
-    }
-  })
-  do.call(rbind, tables)
 }
 
 warn_if_missing_code <- function(x, y, weights, name) {
@@ -263,21 +235,4 @@ warn_if_missing_code <- function(x, y, weights, name) {
       if (name == "y") "Make it NA to leave those samples out." else "Leave those samples out."
     )
   }
-}
-
-# What a fit keeps of the variants that are ever active, to find them in other files.
-describe_variants <- function(model, path) {
-  x <- model$x
-  columns <- ever_active(path$beta)
-  variants <- variant_table(x[, columns])
-  if (!is.null(variants)) {
-    variants$column <- columns[variants$column]
-    variants$is_repeated <- variants$id %in% x$names[duplicated(x$names)]
-    everyone <- new_source(x$parts, x$all_rows)
-    means <- lapply(column_blocks(variants$column, x$all_rows), function(block) {
-      engine_value(engine_means(engine_source(everyone[, block]), model$resources$threads))
-    })
-    variants$mean <- unlist(means)
-  }
-  variants
 }

@@ -11,15 +11,27 @@
 #' ```
 #'
 #' The sum that plink2 reports is the linear predictor, less the intercept, the offset and the
-#' effects of covariates. It differs in two cases. plink2 fills in a missing genotype from the
-#' allele frequency among the founders that it scores, and `predict()` from the mean in the fitted
-#' file; give plink2 that file's frequencies with `--read-freq` to make them agree. plink2 also
-#' counts at most one copy on the Y and mitochondrial chromosomes, so a variant there gives a
-#' warning.
+#' effects of covariates. With several values of `s`, or several classes or responses, each has a
+#' column of weights. Select them with `--score-col-nums`.
 #'
-#' With several values of `s`, or several classes or responses, each has a column of weights. Select
-#' them with `--score-col-nums`. plink2 finds variants by ID alone, so an ID that is missing, or
-#' that repeats in the fitted files, is an error.
+#' # Missing genotypes
+#'
+#' `predict()` fills in a missing genotype with the mean in the fitted file, and plink2 from the
+#' allele frequency in the cohort that it scores. To make them agree, name a second file in
+#' `frequencies`, and give that to plink2 with `--read-freq`. The output of `plink2 --freq` on the
+#' fitted file also serves, except that it leaves out nonfounders and counts a male once on
+#' chromosome X. In those two cases you get a warning unless you give `frequencies`.
+#'
+#' # Variants that need care
+#'
+#' * plink2 finds variants by ID alone, so an ID that is missing, or that repeats in `x`, is an
+#'   error. An ID that is shared with a variant of the fitted files that `x` left out gives a
+#'   warning.
+#' * plink2 counts at most one copy on the Y and mitochondrial chromosomes, and none on Y unless
+#'   the sample is male, so a variant there gives a warning.
+#' * A variant with several ALT alleles has a line for each, with the same weight. It gives a
+#'   warning, as only a `.pgen` that keeps those alleles in one variant can be scored with it.
+#' * A counted allele that is unknown (`0` or `.`), or the same as the other, gives a warning.
 #'
 #' @param fit A fit from [strongnet()] or [cv.strongnet()], to an `x` with genotypes from
 #'   [plink_matrix()].
@@ -28,6 +40,9 @@
 #'   [coef()][predict.strongnet()]. For a cross-validation, the default is `"lambda.1se"`. For a
 #'   path with several lambdas, there is no default.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
+#' @param ... Not used. The arguments after it must be named.
+#' @param frequencies A string: the name of a file in which to write the fitted allele frequencies,
+#'   for `plink2 --read-freq`. By default none is written.
 #' @return The table that was written, as a data frame, invisibly.
 #' @seealso `vignette("large-data")`
 #' @examples
@@ -40,9 +55,16 @@
 #' write_plink_scores(fit, file, s = 1.5)
 #' readLines(file)
 #' @export
-write_plink_scores <- function(fit, file, s = NULL, gamma = NULL) {
+write_plink_scores <- function(fit, file, s = NULL, gamma = NULL, ..., frequencies = NULL) {
+  check_dots(list(...), names(formals(write_plink_scores)))
   variants <- check_fit(given("fit", environment()))$settings$variants
   check_file_name(given("file", environment()), "file")
+  if (!is.null(frequencies)) {
+    check_file_name(frequencies, "frequencies")
+    if (identical(path.expand(frequencies), path.expand(file))) {
+      abort("`frequencies` must name another file than `file`.")
+    }
+  }
   at <- read_tuning(fit, s, gamma)
   if (is.null(at$s) && length(at$fit$lambda) > 1) {
     abort("`s` is missing: give the lambda whose coefficients are to be written.")
@@ -54,18 +76,45 @@ write_plink_scores <- function(fit, file, s = NULL, gamma = NULL) {
   }
   variants <- variants[is_scored, ]
   check_scorable(variants)
+  # plink2 knows an unknown allele as ".", even where a .bim has "0".
+  alleles <- split_alleles(sub("^0$", ".", variants$counted))
   table <- data.frame(
-    ID = variants$id,
-    A1 = variants$counted,
-    weights[is_scored, , drop = FALSE],
+    ID = rep(variants$id, lengths(alleles)),
+    A1 = unlist(alleles),
+    weights[rep(which(is_scored), lengths(alleles)), , drop = FALSE],
     check.names = FALSE
   )
-  # 17 digits identify a double.
-  fields <- c(table[1:2], lapply(table[-(1:2)], sprintf, fmt = "%.17g"))
-  lines <- c(paste(names(table), collapse = "\t"), do.call(paste, c(unname(fields), sep = "\t")))
-  failed <- function(condition) abort("`file` cannot be written: ", conditionMessage(condition))
-  tryCatch(writeLines(enc2utf8(lines), file, useBytes = TRUE), warning = failed, error = failed)
+  write_tabbed(table, file, "file")
+  if (is.null(frequencies)) {
+    warn_if_frequencies_differ(variants)
+  } else {
+    write_tabbed(frequency_table(variants, alleles), frequencies, "frequencies")
+  }
   invisible(table)
+}
+
+# 17 digits identify a double.
+in_full_precision <- function(numbers) sprintf("%.17g", numbers)
+
+write_tabbed <- function(table, file, name) {
+  fields <- lapply(table, function(field) if (is.double(field)) in_full_precision(field) else field)
+  lines <- c(paste(names(table), collapse = "\t"), do.call(paste, c(unname(fields), sep = "\t")))
+  failed <- function(condition) {
+    abort("`", name, "` cannot be written: ", conditionMessage(condition))
+  }
+  tryCatch(writeLines(enc2utf8(lines), file, useBytes = TRUE), warning = failed, error = failed)
+}
+
+# The ALT `alleles` of a variant have one weight, so only the sum of their frequencies matters.
+frequency_table <- function(variants, alleles) {
+  joined <- function(values) vapply(values, paste, "", collapse = ",")
+  shares <- in_full_precision(variants$mean / 2 / lengths(alleles))
+  list(
+    `#ID` = variants$id,
+    REF = sub("^0$", ".", variants$other),
+    ALT = joined(alleles),
+    ALT_FREQS = joined(Map(rep, shares, lengths(alleles)))
+  )
 }
 
 # The coefficients of these columns of x, for each response and then each lambda.
@@ -88,12 +137,42 @@ check_scorable <- function(variants) {
       ", and fit again."
     )
   }
-  is_haploid <- standard_chromosome(variants$chromosome) %in% c("Y", "MT")
-  if (any(is_haploid)) {
-    warn(
-      "plink2 counts at most one copy of ",
-      quoted(variants$id[is_haploid]),
-      ", where the fit counted two, so it will give them half their effect."
-    )
+  warn_of_variants(
+    variants$id[variants$is_repeated_in_files %in% TRUE],
+    "The fitted files have several variants named ",
+    ", which plink2 refuses to score. Score files that have only the variants of `x`."
+  )
+  warn_of_variants(
+    variants$id[standard_chromosome(variants$chromosome) %in% c("Y", "MT")],
+    "plink2 counts at most one copy of ",
+    ", where the fit counted two, so it will give them half their effect."
+  )
+  warn_of_variants(
+    variants$id[is_multiallelic(variants)],
+    "The score has a line for each ALT allele of the multiallelic variant(s) ",
+    ". It is right only for a .pgen that keeps those alleles in one variant."
+  )
+  counted <- standard_allele(variants$counted)
+  warn_of_variants(
+    variants$id[counted == "0" | counted == standard_allele(variants$other)],
+    "The fitted files do not say which allele is counted at ",
+    ", so plink2 may skip it or count the other. Name the alleles, and fit again."
+  )
+}
+
+warn_if_frequencies_differ <- function(variants) {
+  has_nonfounders <- any(variants$has_nonfounders)
+  warn_of_variants(
+    variants$id[has_nonfounders | standard_chromosome(variants$chromosome) == "X"],
+    "plink2 will fill in missing genotypes of ",
+    " differently from `predict()`, even with the fitted file's `--freq`, which ",
+    if (has_nonfounders) "leaves out nonfounders" else "counts a male once on chromosome X",
+    ". Name a file in `frequencies`, and give it to `--read-freq`."
+  )
+}
+
+warn_of_variants <- function(ids, before, ...) {
+  if (length(ids)) {
+    warn(before, quoted(ids), ...)
   }
 }

@@ -1,45 +1,73 @@
-# Tables with a row per sample, as PLINK, R or a spreadsheet writes them, and how their rows are
-# matched to the samples of a file.
+# Tables with a row per sample, as PLINK, R or a spreadsheet writes them.
 #
-# A *sample table* has each row's `sample` and perhaps `family` ID, the other `columns` as text,
-# the `lines` that the rows came from, and the `separator`.
+# A *sample table* has the IDs of its rows, the other `columns` as text, the `lines` that the rows
+# came from, and the `separator`. Its `kind` is "pedigree" for a .fam or .psam, "oxford" for a
+# .sample file, which gives the columns' `types`, or "other".
 
 # In order of preference. The last is any run of white space.
 separators <- c("\t", ",", ";", "|", "")
-id_heading_pattern <- "(^|[\\s,;|])\"?#?\\s*\"?IID\"?($|[\\s,;|])"
 
-read_sample_table <- function(path) {
-  lines <- read_text(path)
+# The `lines` of a file, with the numbers of its `header`, or NA, and of its `rows`. It should
+# list some of the individual IDs that are `known`.
+read_table_text <- function(path, known) {
+  lines <- gsub("\u00a0", " ", read_text(path), fixed = TRUE)
   # A spreadsheet writes an empty row as its separators.
-  numbers <- grep("[^\\s,;|\"\u00a0]", lines, perl = TRUE)
-  header <- numbers[grep(id_heading_pattern, lines[numbers], ignore.case = TRUE, perl = TRUE)[1]]
-  numbers <- numbers[
-    !grepl("^\\s*#", lines[numbers], perl = TRUE) & (is.na(header) | numbers > header)
-  ]
-  if (length(numbers) == 0) {
+  numbers <- grep("[^\\s,;|\"]", lines, perl = TRUE)
+  header <- numbers[find_table_header(lines[numbers], path, known)]
+  rows <- numbers[!is_comment(lines[numbers]) & (is.na(header) | numbers > header)]
+  if (length(rows) == 0) {
     abort(quoted(path), " lists no samples.")
   }
-  table <- split_table(lines, c(stats::na.omit(header), numbers), path)
-  columns <- table$columns
-  if (is.na(header)) {
-    names(columns) <- default_headings(length(columns), path)
-  } else {
-    headings <- sub("^#\\s*([FI]ID)$", "\\1", vapply(columns, `[`, "", 1), ignore.case = TRUE)
-    columns <- stats::setNames(lapply(columns, `[`, -1), headings)[nzchar(headings)]
+  if (!is.na(header)) {
+    lines[header] <- sub("^\\s*# *", "", lines[header])
   }
-  c(split_ids(columns, quoted(path)), list(lines = numbers, separator = table$separator))
+  list(lines = lines, header = header, rows = rows, path = path)
+}
+
+# `text` is from `read_table_text()`. With `only_ids`, the rows may differ after their IDs.
+as_sample_table <- function(text, has_sources, only_ids = FALSE) {
+  has_header <- !is.na(text$header)
+  kind <- if (
+    has_header && is_type_row(text$lines[text$header], text$lines[text$rows[1]], text$path)
+  ) {
+    "oxford"
+  } else if (is_pedigree_name(text$path)) {
+    "pedigree"
+  } else {
+    "other"
+  }
+  needed <- if (only_ids) {
+    function(fields) max(which(standard_labels(fields) %in% sample_headings), 1)
+  } else if (kind == "pedigree") {
+    function(fields) if (has_header) length(fields) else min(length(fields), 6)
+  }
+  numbers <- c(text$header[has_header], text$rows)
+  table <- split_table(text$lines[numbers], numbers, text$path, needed)
+  headings <- vapply(table$columns, `[`, "", 1)
+  if (kind == "oxford") {
+    headings <- sample_file_headings(headings)
+  } else if (!has_header) {
+    headings <- default_headings(length(headings), kind)
+  }
+  columns <- stats::setNames(table$columns, headings)[nzchar(headings)]
+  types <- if (kind == "oxford") lapply(columns, `[`, 2)
+  is_row <- seq_along(numbers) > has_header + (kind == "oxford")
+  c(
+    split_ids(lapply(columns, `[`, is_row), quoted(text$path), has_sources),
+    list(lines = numbers[is_row], separator = table$separator, kind = kind, types = types)
+  )
 }
 
 # Without a header, PLINK takes the IDs to come first, and numbers the phenotypes.
-default_headings <- function(count, path) {
-  known <- c(if (count > 1) "FID", "IID", if (grepl("\\.(fam|psam)$", path)) c("PAT", "MAT", "SEX"))
+default_headings <- function(count, kind) {
+  known <- c(if (count > 1) "FID", "IID", if (kind == "pedigree") c("PAT", "MAT", "SEX"))
   c(known, paste0("PHENO", seq_len(count)))[seq_len(count)]
 }
 
-# Splits the lines of these `numbers` by a separator that the first has, and that gives each line
-# as many fields. An empty field is possible with any separator but white space.
-split_table <- function(lines, numbers, path) {
-  lines <- gsub("\u00a0", " ", lines[numbers], fixed = TRUE)
+# Splits `lines`, which have these `numbers` in the file, by a separator that the first has, and
+# that gives each line as many fields. An empty field is possible with any separator but white
+# space. Failing that, `needed` may say from the first line's fields how many the others need.
+split_table <- function(lines, numbers, path, needed = NULL) {
   unquoted <- gsub("\"[^\"]*\"", "", lines, perl = TRUE)
   unclosed <- grep("\"", unquoted, fixed = TRUE)
   if (length(unclosed)) {
@@ -62,6 +90,17 @@ split_table <- function(lines, numbers, path) {
   is_even <- vapply(counts, function(count) all(count == count[1]), NA)
   # A later separator must not merge fields: a line of commas is not one field.
   is_even <- is_even & vapply(counts, `[`, 1L, 1) >= counts[[1]][1]
+  if (!any(is_even)) {
+    uncommented <- sub("\\s+#(?!N/A)[^\"]*$", "", lines, ignore.case = TRUE, perl = TRUE)
+    if (!identical(uncommented, lines)) {
+      return(split_table(uncommented, numbers, path, needed))
+    }
+  }
+  if (!any(is_even) && !is.null(needed)) {
+    is_even <- mapply(candidates, counts, FUN = function(separator, count) {
+      count[1] >= counts[[1]][1] && all(count >= needed(rough_fields(lines[1], separator)))
+    })
+  }
   if (!any(is_even)) {
     count <- counts[[1]]
     at <- which(count != count[1])[1]
@@ -87,7 +126,8 @@ split_table <- function(lines, numbers, path) {
     sep = candidates[chosen],
     quote = "\"",
     strip.white = TRUE,
-    fill = TRUE
+    fill = TRUE,
+    flush = TRUE
   )
   list(columns = columns, separator = candidates[chosen])
 }
@@ -96,41 +136,4 @@ count_fields <- function(separator, lines) {
   input <- textConnection(lines, encoding = "UTF-8")
   on.exit(close(input))
   utils::count.fields(input, separator, quote = "\"", comment.char = "")
-}
-
-# `columns` is a named list, which messages call `label`.
-split_ids <- function(columns, label) {
-  is_id <- toupper(names(columns)) %in% sample_headings
-  names(columns)[is_id] <- toupper(names(columns)[is_id])
-  if (anyDuplicated(names(columns))) {
-    abort(
-      label,
-      " has the column ",
-      quoted(unique(names(columns)[duplicated(names(columns))])),
-      " more than once."
-    )
-  }
-  if (is.null(columns[["IID"]])) {
-    abort(label, " has no column \"IID\" of individual IDs.")
-  }
-  list(
-    family = as_ids(columns[["FID"]]),
-    sample = as_ids(columns[["IID"]]),
-    columns = columns[!is_id]
-  )
-}
-
-# `as.character()` would write the ID 100000 as 1e+05.
-as_ids <- function(ids) {
-  if (is.numeric(ids) && !is.object(ids)) sprintf("%.15g", ids) else as_utf8(as.character(ids))
-}
-
-# A key for each of the `samples` and each row of `table`. Family IDs count if both sides have them.
-sample_keys <- function(samples, table) {
-  has_families <- function(families) any(families != no_family)
-  if (has_families(names(samples)) && has_families(table$family)) {
-    list(samples = paste(names(samples), samples), rows = paste(table$family, table$sample))
-  } else {
-    list(samples = as_utf8(unname(samples)), rows = table$sample)
-  }
 }

@@ -9,6 +9,16 @@
 #' result into memory with `as.matrix()`. The files are only ever opened for reading. It is an error
 #' to use a file that has changed since `file_matrix()` opened it.
 #'
+#' # How rows are joined
+#'
+#' A data frame or matrix with a column `IID` is matched to the samples on disk by that column, and
+#' by any `FID` and `SID`, as in [plink_phenotypes()]. The IDs do not become predictors, and a
+#' sample that has no row gets missing values. A column of text that lists most of the samples
+#' serves as `IID`, and so does such a column of numbers if it is named `ID`, `eid` or `sample`.
+#'
+#' Any other part is joined by position. It is an error if its row names are the samples in another
+#' order. Beside genotypes, other row names give a warning, unless they are just row numbers.
+#'
 #' # How a fit proceeds
 #'
 #' The columns nearest to entering the model are held in memory, and a batch of lambdas is solved on
@@ -36,7 +46,7 @@
 #' divide its cores among them, and workers on this machine divide `threads`. Any global variables
 #' that a family object's functions use are sent to the workers too.
 #'
-#' @param ... Parts with the same rows in the same order: bigmemory matrices of any type, character
+#' @param ... Parts that describe the same samples: bigmemory matrices of any type, character
 #'   vectors that name their descriptor files or PLINK `.bed` or `.pgen` files, results of
 #'   [plink_matrix()] or `file_matrix()`, and matrices or data frames in memory. A `big.matrix` that
 #'   has no file of its own to read (it is not shared, has separated columns, or has a relative path
@@ -53,7 +63,7 @@
 #' predict(fit, x[1:3, ], s = 0.2)
 #' @export
 file_matrix <- function(...) {
-  sources <- lapply(Filter(Negate(is.null), list(...)), as_source)
+  sources <- joined_sources(Filter(Negate(is.null), list(...)))
   if (length(sources) == 0) {
     abort("`file_matrix()` needs at least one matrix.")
   }
@@ -72,18 +82,19 @@ file_matrix <- function(...) {
     frame$all_rows,
     frame$rows,
     if (has_names) unlist(names),
-    Find(length, lapply(c(on_disk, sources), `[[`, "samples"))
+    Find(length, lapply(c(on_disk, sources), `[[`, "samples")),
+    Find(length, lapply(on_disk, `[[`, "sids"))
   )
 }
 
 # A *part* has the `used` columns of a file (`path`, `stamp`, `encoding`, `header_bytes`,
-# `stored_rows`, `first_row`) or of a `matrix`. A genotype part lists its `variants`. `rows` indexes
-# `all_rows`, and `samples` names the rows that it selects.
-new_source <- function(parts, all_rows, rows = NULL, names = NULL, samples = NULL) {
-  structure(
-    list(parts = parts, all_rows = all_rows, rows = rows, names = names, samples = samples),
-    class = "file_matrix"
-  )
+# `stored_rows`, `first_row`) or of a `matrix`. A genotype part lists its `variants`, and numbers
+# those that are `multiallelic`. `rows` indexes `all_rows`. `samples` names the rows that it
+# selects, and `sids` has any source IDs of theirs.
+new_source <- function(parts, all_rows, rows = NULL, names = NULL, samples = NULL, sids = NULL) {
+  source <- list(parts = parts, all_rows = all_rows, rows = rows, names = names, samples = samples)
+  source$sids <- sids
+  structure(source, class = "file_matrix")
 }
 
 is_source <- function(x) inherits(x, "file_matrix")
@@ -95,12 +106,12 @@ is_on_disk <- function(x) {
 
 # Several strings might instead be the labels of one predictor.
 are_file_names <- function(x) {
-  has_extension <- grepl("\\.(bed|pgen|desc)$", x, useBytes = TRUE) |
+  has_suffix <- grepl("\\.(bed|pgen|desc)$", x, useBytes = TRUE) |
     grepl(foreign_pattern, x, useBytes = TRUE)
   if (length(x) == 0 || anyDuplicated(x)) {
-    return(any(has_extension) && all(file.exists(x)))
+    return(any(has_suffix) && all(file.exists(x)))
   }
-  length(x) == 1 || any(has_extension) || all(is_file(x) | is_plink_name(x))
+  length(x) == 1 || any(has_suffix) || all(is_file(x) | is_plink_name(x))
 }
 
 is_plink_name <- function(x) {
@@ -128,42 +139,6 @@ as_source <- function(x) {
 read_frame_with_gaps <- function(x) {
   layout <- list(variables = describe_variables(x), terms = as.list(seq_along(x)))
   list(x = encode_frame(x, layout, nrow(x), row_names_of(x)), layout = layout)
-}
-
-check_same_samples <- function(sources) {
-  counts <- vapply(sources, nrow, 1L)
-  if (any(counts != counts[1])) {
-    abort("The parts of `x` have different numbers of rows: ", toString(counts), ".")
-  }
-  named <- Filter(function(source) length(source$samples) > 0, sources)
-  # Files of one cohort repeat one list, which need be compared with the others only once.
-  named <- named[!duplicated(lapply(named, function(one) list(one$samples, has_files(one))))]
-  for (k in seq_along(named)[-1]) {
-    lapply(named[seq_len(k - 1)], compare_samples, named[[k]])
-  }
-}
-
-# A .fam also gives family names. Row names in memory count only if they are mostly the same ones.
-compare_samples <- function(a, b) {
-  labels <- lapply(list(a$samples, b$samples), function(samples) {
-    if (length(names(a$samples)) && length(names(b$samples))) {
-      paste(names(samples), samples)
-    } else {
-      samples
-    }
-  })
-  at <- which(labels[[1]] != labels[[2]])[1]
-  if (!is.na(at) && (has_files(a) && has_files(b) || mean(a$samples %in% b$samples) > 0.5)) {
-    abort(
-      "The parts of `x` have different samples: row ",
-      at,
-      " is ",
-      quoted(labels[[1]][at]),
-      " in one and ",
-      quoted(labels[[2]][at]),
-      " in another."
-    )
-  }
 }
 
 has_files <- function(source) length(unlist(lapply(source$parts, `[[`, "path"))) > 0
@@ -214,7 +189,7 @@ dimnames.file_matrix <- function(x) list(unname(x$samples), x$names)
   if (!missing(i)) {
     i <- positions(i, nrow(x), x$samples, "rows")
     x[["rows"]] <- if (is.null(x$rows)) i else x$rows[i]
-    x <- new_source(x$parts, x$all_rows, x$rows, x$names, x$samples[i])
+    x <- new_source(x$parts, x$all_rows, x$rows, x$names, x$samples[i], x$sids[i])
   }
   if (missing(j)) x else select_columns(x, positions(j, ncol(x), x$names, "columns"))
 }
@@ -227,7 +202,7 @@ select_columns <- function(x, columns) {
     part$used <- part$used[columns[seq.int(end - count + 1L, end)] - starts[k]]
     part
   })
-  new_source(parts, x$all_rows, x$rows, x$names[columns], x$samples)
+  new_source(parts, x$all_rows, x$rows, x$names[columns], x$samples, x$sids)
 }
 
 #' @export
@@ -252,7 +227,8 @@ engine_source <- function(x) {
   check_unchanged(x)
   parts <- lapply(x$parts, function(part) {
     if (!is.null(part$path)) {
-      return(part[c("path", "encoding", "header_bytes", "stored_rows", "first_row", "used")])
+      layout <- c("encoding", "header_bytes", "stored_rows", "first_row", "multiallelic")
+      return(part[names(part) %in% c("path", "used", layout)])
     }
     is_whole <- identical(part$used, seq_len(ncol(part$matrix)))
     matrix <- if (is_whole) part$matrix else part$matrix[, part$used, drop = FALSE]

@@ -7,7 +7,7 @@
 file_matrix(...)
 }
 \arguments{
-\item{...}{Parts with the same rows in the same order: bigmemory matrices of any type, character
+\item{...}{Parts that describe the same samples: bigmemory matrices of any type, character
 vectors that name their descriptor files or PLINK \code{.bed} or \code{.pgen} files, results of
 \code{\link[=plink_matrix]{plink_matrix()}} or \code{file_matrix()}, and matrices or data frames in memory. A \code{big.matrix} that
 has no file of its own to read (it is not shared, has separated columns, or has a relative path
@@ -29,6 +29,16 @@ You can select rows and columns with \code{x[rows, columns]}, which copies nothi
 result into memory with \code{as.matrix()}. The files are only ever opened for reading. It is an error
 to use a file that has changed since \code{file_matrix()} opened it.
 }
+\section{How rows are joined}{
+A data frame or matrix with a column \code{IID} is matched to the samples on disk by that column, and
+by any \code{FID} and \code{SID}, as in \code{\link[=plink_phenotypes]{plink_phenotypes()}}. The IDs do not become predictors, and a
+sample that has no row gets missing values. A column of text that lists most of the samples
+serves as \code{IID}, and so does such a column of numbers if it is named \code{ID}, \code{eid} or \code{sample}.
+
+Any other part is joined by position. It is an error if its row names are the samples in another
+order. Beside genotypes, other row names give a warning, unless they are just row numbers.
+}
+
 \section{How a fit proceeds}{
 The columns nearest to entering the model are held in memory, and a batch of lambdas is solved on
 them. One pass over the files then checks every other column at all of those lambdas, and picks

@@ -14,18 +14,19 @@ for each chromosome, they must have the same samples.}
 \item{...}{Not used. The arguments after it must be named.}
 
 \item{keep}{The samples to use: a vector of individual IDs, a data frame with the column \code{IID}
-and perhaps \code{FID}, a logical vector with an entry per sample, or the name of a file. The file
-has a family and an individual ID on each line, or an individual ID alone, or a header as for
-\code{\link[=plink_phenotypes]{plink_phenotypes()}}. Numbers are IDs, not positions. As in PLINK, the samples stay in the
-order of the genotype file. A message counts the IDs that are not found.}
+and perhaps \code{FID} and \code{SID}, a logical vector with an entry per sample, or the name of a file.
+The file has a family and an individual ID on each line, or an individual ID alone, or a header
+as for \code{\link[=plink_phenotypes]{plink_phenotypes()}}. Anything after the IDs is ignored. Numbers are IDs, not positions.
+As in PLINK, the samples stay in the order of the genotype file, and without \code{SID} all of an
+individual's samples are kept. A message counts the IDs that are not found.}
 
 \item{extract}{The variants to use: a vector of IDs, a logical vector with an entry for each
 variant, or the name of a file of IDs separated by white space. As with \code{keep}, they stay in
 the order of the genotype file.}
 
 \item{bim, fam}{Character vectors: the files that list the variants (\code{.bim} or \code{.pvar}) and the
-samples (\code{.fam} or \code{.psam}), either one for all of \code{files} or one for each. By default they are
-beside each genotype file, under its name.}
+samples (\code{.fam}, \code{.psam} or \code{.sample}), either one for all of \code{files} or one for each. By
+default they are beside each genotype file, under its name, perhaps with \code{.zst} or \code{.gz} added.}
 }
 \value{
 An object of class \code{"file_matrix"}.
@@ -41,14 +42,24 @@ of a \code{.bim}, so a \code{.pgen} and the \code{.bed} that plink2 makes from i
 every chromosome. A missing genotype becomes its variant's mean over the whole file, whatever
 \code{keep} selects.
 
-A variant with several ALT alleles is an error unless \code{extract} leaves it out. So are a
-\code{.pvar.zst} and a BGEN, VCF or BCF file. Each error gives the plink2 command that converts the
-file. A \code{.pgen} whose index is in a separate file is not read.
+At a variant with several ALT alleles, the entry counts them all, so it is the number of alleles
+that are not REF. A message names such variants. To give each ALT allele a column of its own,
+split them beforehand, as with \verb{bcftools norm -m-}. Dosages at such a variant are not read.
 
+A BGEN, VCF or BCF file is an error, which gives the plink2 command that converts it. A \code{.pgen}
+whose index is in a separate file is not read.
+}
+
+\section{The lists of variants and samples}{
 Columns are named by variant and rows by sample. As in PLINK, fields may be separated by tabs or
-spaces, names may repeat, and a variant with a negative position is left out. In a \code{.bim} or
-\code{.fam}, a line that starts with \verb{#} is a comment. Text may be UTF-8, UTF-16 with a byte-order
-mark, Latin-1 or Windows-1252.
+spaces, names may repeat, and a variant with a negative position is left out. A line that starts
+with \verb{#} is a comment, unless it is the header. A header without the \verb{#}, as R writes one, is
+understood too. Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. It may
+be compressed with gzip or Zstandard. A \code{.pvar.zst} is decompressed into \code{\link[=tempdir]{tempdir()}} while it is
+read.
+
+A \code{.bed} does not record how many samples it has. If its genotypes suggest that the \code{.fam} has
+lost or gained a line, you get a warning.
 }
 
 \section{Fitting and predicting}{
@@ -59,11 +70,15 @@ holds -9, which is PLINK's code for a missing phenotype, gives a warning.
 
 \code{predict()} needs only the variants with nonzero coefficients, and finds them by name (or by
 name, chromosome, position and alleles where names repeat). An error names all that are absent.
+A variant of the same name on another chromosome is an error. One at another position is used
+with a warning, as the files may be of different genome builds.
+
 Alleles may be in either case, and \code{0} or \code{.} stands for one that is unknown. \code{23}, \code{X} and
 \code{chrX} are one chromosome, and likewise for the others. If the two alleles are swapped, it
-counts the fitted one and warns; other alleles are an error. An A/T or C/G variant cannot show
-a strand flip, so it gives a warning in any file but the fitted one. A missing genotype becomes
-the mean in the file that was fitted.
+counts the fitted one and warns. It also warns if a variant has gained or lost some of its ALT
+alleles. Other alleles are an error. An A/T or C/G variant cannot show a strand flip, so it gives
+a warning in any file but the fitted one. A missing genotype becomes the mean in the file that
+was fitted.
 }
 
 \examples{

@@ -4,13 +4,18 @@
 \alias{plink_phenotypes}
 \title{Traits and covariates in the order of the samples}
 \usage{
-plink_phenotypes(file, x)
+plink_phenotypes(file, x, ..., missing.codes = NULL)
 }
 \arguments{
 \item{file}{A string: the name of the file.}
 
 \item{x}{The genotypes, from \code{\link[=plink_matrix]{plink_matrix()}}, or anything else that \code{\link[=file_matrix]{file_matrix()}} takes and
 that has named rows.}
+
+\item{...}{Not used. The arguments after it must be named.}
+
+\item{missing.codes}{A numeric vector of the numbers that stand for a missing value, such as
+\code{c(-9, -999)}, or \code{NA} if none does. By default, -9 does, as described under "Values".}
 }
 \value{
 A data frame with a row for each row of \code{x}, and the table's columns other than the IDs.
@@ -25,25 +30,38 @@ and so is left out of a fit to any of them.
 The header labels the individual IDs \code{IID}, and any family IDs \code{FID}, in either case and with or
 without a leading \verb{#}. Lines above it, empty rows and comments that start with \verb{#} are ignored.
 Without a header, the first two columns are the family and individual IDs, and the others are
-named \code{PHENO1}, \code{PHENO2} and so on. A \code{.psam} or \code{.fam} file is such a table.
+named \code{PHENO1}, \code{PHENO2} and so on. A \code{.psam} or \code{.fam} file is such a table. So is the \code{.sample}
+file of a BGEN, whose IDs are \code{ID_1} and \code{ID_2} or else its first column, and whose second line
+gives the types of the columns.
 
-Rows may come in any order. They are matched on both IDs, or on the individual ID if either side
-has no family IDs. A sample with two rows that differ is an error.
+Rows may come in any order. They are matched on the individual ID, and on the family ID and the
+source ID, \code{SID}, where both the table and \code{x} have them. A sample with two rows that differ is
+an error.
 
 Fields may be separated by tabs, commas, semicolons, bars or spaces, and may be in double quotes.
-Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. Except for UTF-16, it
-may be gzipped.
+Text may be UTF-8, UTF-16 with a byte-order mark, Latin-1 or Windows-1252. It may be
+compressed with Zstandard or, except for UTF-16, with gzip.
 }
 
 \section{Values}{
-The number -9, an empty field, \code{.}, \code{NONE}, and \code{NA}, \code{NaN}, \code{N/A} and \verb{#N/A} in either case are
-missing. A column of numbers becomes numeric, and any other a factor, with a warning if it has
-numbers too. A decimal comma is understood, unless every comma in its column could mark
-thousands.
+An empty field, \code{.}, \code{NONE}, and \code{NA}, \code{NaN}, \code{N/A} and \verb{#N/A} in either case are missing. A
+column of numbers becomes numeric, and any other a factor, with a warning if it has numbers too.
+A column of type \code{D} in a \code{.sample} file, other than sex, is a factor. A decimal comma is
+understood, unless every comma in its column could mark thousands.
 
-Numbers are not recoded. A trait with 1 for controls and 2 for cases can be fitted as it is, with
-\code{family = "binomial"}. PLINK also takes 0 to be missing in such a trait, but a covariate may have
-the values 0, 1 and 2, so a message names each column that has those three and no others.
+The number -9 is missing, as in PLINK. In a column whose other values come near it, it may
+instead be a value. It is then kept if it is about as common as the whole numbers beside it, and
+a warning says which reading was taken. Give \code{missing.codes} to decide for yourself.
+
+In the column \code{SEX} of a \code{.fam}, \code{.psam} or \code{.sample} file, \code{1}, \code{M} and \code{male} are male, \code{2},
+\code{F} and \code{female} are female, and anything else is missing. The result has the numbers 1 and 2, or
+is a factor if the file has only letters. In other tables, 0 is an unknown sex only if the rest
+of the column has those codes and is not all 1, so that a sex coded 0 and 1 stays as it is.
+
+A trait with 1 for controls and 2 for cases can be fitted as it is, with \code{family = "binomial"}.
+PLINK takes 0 to be missing in such a trait, and so it is in \code{PHENO1} of a \code{.fam} or \code{.psam}.
+Any other column with just the values 0, 1 and 2 may be a covariate, so it is left as it is, and
+a message names it.
 }
 
 \examples{

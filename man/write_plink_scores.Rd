@@ -4,7 +4,7 @@
 \alias{write_plink_scores}
 \title{Write a polygenic score for plink2}
 \usage{
-write_plink_scores(fit, file, s = NULL, gamma = NULL)
+write_plink_scores(fit, file, s = NULL, gamma = NULL, ..., frequencies = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=strongnet]{strongnet()}} or \code{\link[=cv.strongnet]{cv.strongnet()}}, to an \code{x} with genotypes from
@@ -17,6 +17,11 @@ write_plink_scores(fit, file, s = NULL, gamma = NULL)
 path with several lambdas, there is no default.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).}
+
+\item{...}{Not used. The arguments after it must be named.}
+
+\item{frequencies}{A string: the name of a file in which to write the fitted allele frequencies,
+for \code{plink2 --read-freq}. By default none is written.}
 }
 \value{
 The table that was written, as a data frame, invisibly.
@@ -33,16 +38,30 @@ run
 }\if{html}{\out{</div>}}
 
 The sum that plink2 reports is the linear predictor, less the intercept, the offset and the
-effects of covariates. It differs in two cases. plink2 fills in a missing genotype from the
-allele frequency among the founders that it scores, and \code{predict()} from the mean in the fitted
-file; give plink2 that file's frequencies with \code{--read-freq} to make them agree. plink2 also
-counts at most one copy on the Y and mitochondrial chromosomes, so a variant there gives a
-warning.
-
-With several values of \code{s}, or several classes or responses, each has a column of weights. Select
-them with \code{--score-col-nums}. plink2 finds variants by ID alone, so an ID that is missing, or
-that repeats in the fitted files, is an error.
+effects of covariates. With several values of \code{s}, or several classes or responses, each has a
+column of weights. Select them with \code{--score-col-nums}.
 }
+\section{Missing genotypes}{
+\code{predict()} fills in a missing genotype with the mean in the fitted file, and plink2 from the
+allele frequency in the cohort that it scores. To make them agree, name a second file in
+\code{frequencies}, and give that to plink2 with \code{--read-freq}. The output of \code{plink2 --freq} on the
+fitted file also serves, except that it leaves out nonfounders and counts a male once on
+chromosome X. In those two cases you get a warning unless you give \code{frequencies}.
+}
+
+\section{Variants that need care}{
+\itemize{
+\item plink2 finds variants by ID alone, so an ID that is missing, or that repeats in \code{x}, is an
+error. An ID that is shared with a variant of the fitted files that \code{x} left out gives a
+warning.
+\item plink2 counts at most one copy on the Y and mitochondrial chromosomes, and none on Y unless
+the sample is male, so a variant there gives a warning.
+\item A variant with several ALT alleles has a line for each, with the same weight. It gives a
+warning, as only a \code{.pgen} that keeps those alleles in one variant can be scored with it.
+\item A counted allele that is unknown (\code{0} or \code{.}), or the same as the other, gives a warning.
+}
+}
+
 \examples{
 folder <- system.file("extdata", package = "strongnet")
 x <- plink_matrix(file.path(folder, "cohort.pgen"))

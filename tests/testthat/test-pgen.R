@@ -148,16 +148,13 @@ test_that("what is not read is refused with a plink2 command that converts it", 
   }
 
   compressed <- plink2("--pfile", prefix, "--make-pgen vzs")
-  follow_advice(plink_matrix(compressed))
   expect_identical(as_stored(plink_matrix(compressed)), vcf$counts)
 
   lines <- readLines(vcf$path)
   at <- grep("\trs3\t", lines)
   lines[at] <- sub("\tA\t(.*GT)\t...", "\tA,T\t\\1\t1/2", lines[at])
   several <- plink2("--vcf", write_lines(lines, ".vcf"), "--make-pgen")
-  expect_refused(plink_matrix(several), "several ALT alleles at \"rs3\"")
-  follow_advice(plink_matrix(several))
-  expect_identical(as_stored(plink_matrix(paste0(several, "-biallelic"))), vcf$counts[, -3])
+  expect_informed(plink_matrix(several), "several ALT alleles at \"rs3\"")
   expect_identical(as_stored(plink_matrix(several, extract = 1:8 != 3)), vcf$counts[, -3])
   hidden <- plink_matrix(several, bim = paste0(prefix, ".pvar"))
   expect_refused(as.matrix(hidden), "variant 3 is corrupt, as it has several ALT")
