@@ -104,8 +104,24 @@ term_widths <- function(layout) {
   vapply(layout$terms, function(term) prod(widths[term]), 1)
 }
 
-# The matrix is sparse when that saves most of a large one, unless `sparse` says.
-encode_frame <- function(columns, layout, rows, row_names = NULL, sparse = NULL) {
+# How many entries each term stores in a row. A factor stores one, whatever its levels.
+term_entries <- function(layout) {
+  count <- function(variable) if (is.null(variable$levels)) length(variable$labels) else 1L
+  counts <- vapply(layout$variables, count, 1L)
+  vapply(layout$terms, function(term) prod(counts[term]), 1)
+}
+
+# The matrix is sparse when that saves most of a large one, unless `sparse` says. `name` is the
+# argument that holds the data, and `copies` is how many such matrices the caller will hold at once.
+encode_frame <- function(
+  columns,
+  layout,
+  rows,
+  row_names = NULL,
+  sparse = NULL,
+  name = NULL,
+  copies = 1
+) {
   widths <- term_widths(layout)
   if (sum(widths) > 1e8) {
     abort(
@@ -115,6 +131,9 @@ encode_frame <- function(columns, layout, rows, row_names = NULL, sparse = NULL)
       "factors with fewer levels."
     )
   }
+  stored <- sum(term_entries(layout))
+  sparse <- sparse %||% (rows * sum(widths) > 1e6 && stored < sum(widths) / 5)
+  check_encoding_memory(layout, rows, sparse, name, copies)
   columns <- unclass(columns)
   block <- function(v) variable_block(columns[[v]], layout$variables[[v]])
   is_plain <- function(term) {
@@ -131,9 +150,8 @@ encode_frame <- function(columns, layout, rows, row_names = NULL, sparse = NULL)
     list(value = columns[[term]], labels = layout$variables[[term]]$labels)
   })
   names <- list(row_names, unlist(lapply(blocks, `[[`, "labels")))
-  stored <- sum(vapply(blocks, function(block) NCOL(block$value), 1L))
   starts <- cumsum(widths) - widths
-  if (sparse %||% (rows * sum(widths) > 1e6 && stored < sum(widths) / 5)) {
+  if (sparse) {
     at <- Map(function(block, start) start + (block$index %||% rep(1, rows)), blocks, starts)
     values <- as.double(unlist(lapply(blocks, `[[`, "value"), use.names = FALSE))
     x <- Matrix::drop0(sparseMatrix(

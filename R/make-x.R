@@ -44,10 +44,17 @@ strong_makeX <- function(train, test = NULL, na.impute = FALSE, sparse = FALSE, 
     variables = describe_variables(both, drop = FALSE),
     terms = as.list(seq_along(both))
   )
-  x <- encode_frame(both, layout, nrow(both), rownames(both), check_flag(sparse, "sparse"))
+  sparse <- check_flag(sparse, "sparse")
+  na.impute <- check_flag(na.impute, "na.impute")
+  copies <- 1 + (!is.null(test) || na.impute)
+  x <- encode_frame(both, layout, nrow(both), rownames(both), sparse, "train", copies)
   is_training <- seq_len(nrow(both)) <= nrow(train)
-  parts <- list(x = x[is_training, , drop = FALSE], xtest = x[!is_training, , drop = FALSE])
-  if (check_flag(na.impute, "na.impute")) {
+  parts <- if (is.null(test)) {
+    list(x = x)
+  } else {
+    list(x = x[is_training, , drop = FALSE], xtest = x[!is_training, , drop = FALSE])
+  }
+  if (na.impute) {
     means <- Matrix::colMeans(parts$x, na.rm = TRUE)
     parts <- lapply(parts, strong_na.replace, means)
     attr(parts$x, "means") <- means
