@@ -2,7 +2,7 @@
 
 most_graph_variables <- 10000
 
-read_covariance <- function(x, covariance, standardize, estimator = NULL) {
+check_graph_size <- function(x, covariance) {
   if (is.null(x) == is.null(covariance)) {
     abort("Give either `x` or `S`, and not both.")
   }
@@ -19,6 +19,27 @@ read_covariance <- function(x, covariance, standardize, estimator = NULL) {
       "."
     )
   }
+}
+
+# The part of a problem that comes from the data. `x` is NULL, or has been through `graph_data()`.
+read_graph <- function(x, covariance, factors, settings) {
+  covariance <- read_covariance(x, covariance, settings$standardize, settings$estimator)
+  factors <- read_edge_weights(factors, covariance)
+  if (settings$penalize_diagonal && any(is.infinite(diag(factors %||% diag(1))))) {
+    abort("`penalty.factor` must be finite on the diagonal when `penalize.diagonal = TRUE`.")
+  }
+  if (!is.null(settings$estimator)) {
+    warn_if_indefinite(covariance)
+  }
+  variances <- pair_variances(x)
+  settings["weights"] <- list(pair_weights(factors, variances))
+  spec <- c(settings, list(covariance = covariance, size = nrow(covariance)))
+  is_semidefinite <- !is.null(x) && is.null(settings$estimator)
+  list(spec = spec, factors = factors, variances = variances, is_semidefinite = is_semidefinite)
+}
+
+read_covariance <- function(x, covariance, standardize, estimator = NULL) {
+  name <- if (is.null(x)) "S" else "x"
   names <- colnames(x %||% covariance)
   covariance <- if (is.null(x)) {
     is_ordered <- is.matrix(covariance) && identical(rownames(covariance), names)
@@ -54,8 +75,53 @@ read_estimator <- function(correlation, pairwise, x, standardize) {
   estimator
 }
 
+# A double matrix with the column names of `x`.
 graph_data <- function(x, estimator) {
-  gaps <- if (is.atomic(x) || is.data.frame(x) || isS4(x)) as.matrix(is.na(x))
+  if (is.data.frame(x)) {
+    x <- frame_numbers(x, "x", takes_ordered = isTRUE(estimator$method != "pearson"))
+  }
+  numbers <- numbers_with_gaps(x, estimator)
+  colnames(numbers) <- colnames(x)
+  numbers
+}
+
+# The columns are checked first, because one that is not numeric makes `as.matrix()` return text.
+frame_numbers <- function(frame, name, takes_ordered = FALSE) {
+  if (takes_ordered) {
+    frame <- as.data.frame(frame)
+    is_ordered <- vapply(frame, is.ordered, NA)
+    frame[is_ordered] <- lapply(frame[is_ordered], as.integer)
+  }
+  holds_numbers <- function(column) {
+    (is.numeric(column) || is.logical(column)) && !inherits(column, "integer64")
+  }
+  wrong <- match(FALSE, vapply(frame, holds_numbers, NA))
+  if (!is.na(wrong)) {
+    column <- frame[[wrong]]
+    kind <- c(setdiff(class(column), "AsIs"), typeof(column))[1]
+    advice <- if (name == "x" && is.ordered(column)) {
+      "Use `correlation = \"spearman\"` or `\"kendall\"`, which need only the order of its levels."
+    } else if (name == "x" && is_labels(column)) {
+      "Leave it out or, if its values have an order, use `ordered()` and a rank `correlation`."
+    } else {
+      "Leave it out, or convert it to numbers."
+    }
+    abort(
+      "`",
+      name,
+      "` must be numeric, but its column `",
+      names(frame)[wrong],
+      "` is of type ",
+      if (is.ordered(column)) "ordered factor" else kind,
+      ". ",
+      advice
+    )
+  }
+  as.matrix(frame)
+}
+
+numbers_with_gaps <- function(x, estimator) {
+  gaps <- if (is.atomic(x) || isS4(x)) as.matrix(is.na(x))
   if (!any(gaps)) {
     return(as.matrix(check_numbers(x, "x")))
   }
@@ -75,16 +141,15 @@ graph_rows <- function(x, estimator) {
   if (!isTRUE(estimator$is_pairwise) || NCOL(x) == 1) {
     return(nrow(x))
   }
-  counts <- rowSums(!is.na(as.matrix(x)))
+  counts <- rowSums(!is.na(x))
   sum(counts * (counts - 1)) / (ncol(x) * (ncol(x) - 1))
 }
 
 data_covariance <- function(x, estimator) {
-  x <- graph_data(x, estimator)
   if (nrow(x) < 2) {
     abort("`x` must have at least 2 rows.")
   }
-  if (nrow(x) == ncol(x) && isSymmetric(x)) {
+  if (nrow(x) == ncol(x) && isSymmetric(unname(x))) {
     warn("`x` is symmetric, but is taken as data. Pass a covariance matrix as `S`.")
   }
   covariance <- estimate_covariance(x, estimator)
@@ -156,6 +221,9 @@ is_own_transpose <- function(square) {
 }
 
 read_symmetric <- function(square, name, ...) {
+  if (is.data.frame(square)) {
+    square <- frame_numbers(square, name)
+  }
   square <- as.matrix(check_numbers(square, name, ...))
   if (nrow(square) != ncol(square)) {
     abort("`", name, "` must be square, not ", nrow(square), " by ", ncol(square), ".")
@@ -186,12 +254,10 @@ read_edge_weights <- function(weights, covariance) {
 restore_graph <- function(fit, x, covariance) {
   fit <- check_format(fit, "fit")
   settings <- fit$settings
-  covariance <- read_covariance(
-    x,
-    covariance,
-    settings$standardize,
-    if (!is.null(x)) settings$estimator
-  )
+  check_graph_size(x, covariance)
+  check_graph_review_memory(x, covariance)
+  x <- if (!is.null(x)) graph_data(x, settings$estimator)
+  covariance <- read_covariance(x, covariance, settings$standardize, settings$estimator)
   size <- nrow(fit$precision[[1]])
   check_count(nrow(covariance), if (is.null(x)) "S" else "x", size, "variables", "column")
   covariance <- match_square(covariance, colnames(fit$precision[[1]]), if (is.null(x)) "S" else "x")

@@ -15,15 +15,18 @@
 #' `vertices = levels(edges$from)`.
 #'
 #' @param object,x A fit from [strong_glasso()].
-#' @param s A numeric vector of lambdas, or `"lambda.ebic"` or `"lambda.stars"` for the lambda that
-#'   was chosen by that method. By default the whole path is used. You get a warning if a chosen
-#'   lambda is at an end of the path, because a longer path might change it. Between two fitted
-#'   lambdas the matrix is interpolated, which keeps it positive definite.
+#' @param s A numeric vector of lambdas, or `"ebic"` or `"stars"` for the lambda that was chosen by
+#'   that method. The names `"lambda.ebic"` and `"lambda.stars"` mean the same. By default the whole
+#'   path is used. You get a warning if a chosen lambda is at an end of the path, because a longer
+#'   path might change it, or if StARS did not meet its threshold. Between two fitted lambdas the
+#'   matrix is interpolated, which keeps it positive definite.
 #' @param label `TRUE` to name the variables in a graph, or the edges in a plot of the path.
-#' @param sign.lambda -1 to plot against minus log lambda, or 1 to plot against log lambda.
+#' @param sign.lambda -1 to plot against minus log lambda, or 1 to plot against log lambda. It
+#'   applies only to a plot of the path.
 #' @param digits A whole number: how many significant digits to print.
-#' @param ... Graphical parameters for `plot()`, or arguments passed on by `print()`. The other
-#'   methods do not use it.
+#' @param ... Graphical parameters for `plot()`, or arguments passed on by `print()`. In a graph,
+#'   `col`, `pch` and `cex` apply to the variables, and `lty` and `lwd` to the edges. The other
+#'   methods refuse any argument given here.
 #' @return For one value of `s`, `coef()` returns a sparse, symmetric, positive definite matrix.
 #'   Otherwise it returns a list of them.
 #'
@@ -62,24 +65,67 @@ graph_lambda <- function(fit, s) {
   if (!is.character(s)) {
     return(read_lambda(s, "s", finite = FALSE))
   }
-  is_ebic <- identical(pmatch(s, "lambda.ebic"), 1L)
-  name <- if (is_ebic) "lambda.ebic" else check_choice(s, "s", names(graph_choices))
-  if (is.null(fit[[name]])) {
-    abort("`s = \"", name, "\"` needs a fit that ", graph_choices[[name]], ".")
+  # An abbreviation of both long names, such as "lambda", means the EBIC.
+  spellings <- c(names(graph_choices), sub("lambda.", "", names(graph_choices), fixed = TRUE))
+  found <- vapply(tolower(s), function(one) match(TRUE, startsWith(spellings, one)), 1L)
+  if (length(s) == 0 || anyNA(found) || !all(nzchar(s))) {
+    abort("`s` must be one of ", quoted(spellings), ", or numeric.")
   }
-  lapply(choice_at_end(fit, name), warn)
-  fit[[name]]
+  names <- rep(names(graph_choices), 2)[found]
+  for (name in unique(names)) {
+    if (is.null(fit[[name]])) {
+      abort("`s = \"", name, "\"` needs a fit that ", graph_choices[[name]], ".")
+    }
+    lapply(doubt_about_choice(fit, name), warn)
+  }
+  unlist(fit[names], use.names = FALSE)
 }
 
-# What to say if a chosen lambda is at an end beyond which the graph could still change.
+# What to say if a chosen lambda misses its aim, or if a longer path could change it.
+doubt_about_choice <- function(fit, name) {
+  if (name == "lambda.stars") {
+    doubt_about_stars(fit) %||% choice_at_end(fit, name)
+  } else {
+    choice_at_end(fit, name)
+  }
+}
+
+# Older fits did not keep the threshold.
+doubt_about_stars <- function(fit) {
+  if (isTRUE(fit$instability[1] > fit$settings$stars_threshold)) {
+    paste0(
+      "StARS did not meet `stars.threshold` = ",
+      brief(fit$settings$stars_threshold),
+      ". `lambda.stars` is the largest lambda of the path, where the instability is ",
+      brief(fit$instability[1]),
+      ". Add larger values to `lambda`, or leave out `lambda` and `lambda.min.ratio`."
+    )
+  } else if (anyNA(utils::head(fit$instability[fit$lambda < fit$lambda.stars], 1))) {
+    paste0(
+      "`lambda.stars` is the smallest lambda that every subsample could solve, so StARS stopped ",
+      "before the instability reached `stars.threshold`."
+    )
+  }
+}
+
 choice_at_end <- function(fit, name) {
   chosen <- fit[[name]]
   advice <- if (length(fit$lambda) == 1) {
     NULL
   } else if (chosen == min(fit$lambda) && chosen > 0) {
-    "smallest lambda of the path. Lower `lambda.min.ratio`, or add smaller values to `lambda`"
+    if (isTRUE(fit$settings$is_default_path)) {
+      paste0(
+        "smallest lambda of the path, which went as far as is safe and quick. Try a ",
+        "`lambda.min.ratio` below ",
+        format(chosen / max(fit$lambda), digits = 2)
+      )
+    } else {
+      "smallest lambda of the path. Lower `lambda.min.ratio`, or add smaller values to `lambda`"
+    }
   } else if (chosen == max(fit$lambda) && fit$df[1] > 0 && chosen < fit$settings$null_lambda) {
-    "largest lambda of the path. Add larger values to `lambda`"
+    if (!isTRUE(fit$settings$is_default_path)) {
+      "largest lambda of the path. Add larger values to `lambda`"
+    }
   }
   if (!is.null(advice)) paste0("`", name, "` is the ", advice, ", as the best may lie beyond it.")
 }
@@ -89,15 +135,17 @@ choice_at_end <- function(fit, name) {
 #' @export
 print.strong_glasso <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   default_nulls(print.strong_glasso)
+  known <- c(names(formals(print.data.frame)), names(formals(print.default)))
+  dots <- usable_dots(list(...), known, "in `print()`, which shows the whole path")
   print_call(x$call)
   table <- data.frame(Edges = x$df, Components = x$screening$components, Lambda = x$lambda)
   table$EBIC <- x$ebic
   table$Instability <- x$instability
-  print(table, digits = digits, ...)
+  do.call(print, c(list(table, digits = digits), dots))
   openings <- c(lambda.ebic = "The EBIC is least at", lambda.stars = "StARS chooses")
   for (name in intersect(names(openings), names(x))) {
     cat(paste0("\n", openings[[name]]), "lambda =", brief(x[[name]]), "\n")
-    writeLines(strwrap(choice_at_end(x, name)))
+    writeLines(strwrap(doubt_about_choice(x, name)))
   }
   invisible(x)
 }

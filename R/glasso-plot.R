@@ -3,13 +3,16 @@
 plot.strong_glasso <- function(x, s = NULL, label = !is.null(s), sign.lambda = -1, ...) {
   default_nulls(plot.strong_glasso)
   label <- check_flag(label, "label")
+  dots <- graphical_dots(list(...))
   if (!is.null(s)) {
-    draw_graph(graph_picture(x, s), label, ...)
+    warn_of_no_effect(given_names(environment(), "sign.lambda"), "when `s` is given")
+    do.call(draw_graph, c(list(graph_picture(x, s), label), dots), quote = TRUE)
     return(invisible(x))
   }
   picture <- edge_path_picture(x, sign.lambda)
   panel <- picture$panels[[1]]
-  draw_lines(picture$position, panel$values, label, picture$xlab, panel$ylab, ...)
+  lines <- list(picture$position, panel$values, label, picture$xlab, panel$ylab)
+  do.call(draw_lines, c(lines, dots), quote = TRUE)
   draw_counts(picture$position, x$df)
   graphics::abline(v = picture$chosen, lty = 3)
   invisible(x)
@@ -19,12 +22,13 @@ plot.strong_glasso <- function(x, s = NULL, label = !is.null(s), sign.lambda = -
 #' @exportS3Method ggplot2::autoplot
 autoplot.strong_glasso <- function(object, s = NULL, label = !is.null(s), sign.lambda = -1, ...) {
   default_nulls(autoplot.strong_glasso)
-  check_dots(list(...), names(formals(autoplot.strong_glasso)))
+  check_dots(list(...), names(formals(autoplot.strong_glasso)), aliases = c(lambda = "s"))
   label <- check_flag(label, "label")
   if (is.null(s)) {
     picture <- edge_path_picture(object, sign.lambda)
     return(ggplot_lines(picture, label) + ggplot2::geom_vline(xintercept = picture$chosen, lty = 3))
   }
+  warn_of_no_effect(given_names(environment(), "sign.lambda"), "when `s` is given")
   picture <- graph_picture(object, s)
   edges <- picture$edges
   ggplot2::ggplot(picture$nodes, mapping(x = "x", y = "y")) +
@@ -43,6 +47,13 @@ autoplot.strong_glasso <- function(object, s = NULL, label = !is.null(s), sign.l
     ggplot2::theme(plot.background = ggplot2::element_rect("white", NA))
 }
 
+graphical_dots <- function(dots) {
+  drawers <- list(graphics::plot.default, graphics::matplot, graphics::title)
+  known <- c(names(graphics::par()), unlist(lapply(drawers, function(f) names(formals(f)))))
+  when <- "in `plot()`, which takes a lambda as `s`, and otherwise graphical parameters"
+  usable_dots(dots, unique(known), when)
+}
+
 # As `path_picture()`, with the positions of the `chosen` lambdas.
 edge_path_picture <- function(fit, sign_lambda) {
   names <- node_names(fit)
@@ -53,11 +64,12 @@ edge_path_picture <- function(fit, sign_lambda) {
   values <- do.call(rbind, lapply(edges, function(e) c(0, e$x)[match(shown, key(e), 0) + 1]))
   ends <- arrayInd(shown, rep(length(names), 2))
   colnames(values) <- paste(names[ends[, 1]], names[ends[, 2]], sep = " - ")
+  chosen <- as.double(unlist(fit[names(graph_choices)]))
   c(
     lambda_axis(fit$lambda, sign_lambda),
     list(
       panels = list(list(values = values, ylab = "Partial correlations")),
-      chosen = sign_lambda * log(as.double(unlist(fit[names(graph_choices)])))
+      chosen = sign_lambda * log(chosen[chosen > 0])
     )
   )
 }
@@ -116,8 +128,8 @@ draw_graph <- function(.picture, .label, ...) {
     edges$xend,
     edges$yend,
     col = edges$colour,
-    lty = edges$type,
-    lwd = edges$width
+    lty = drawn[["lty"]] %||% edges$type,
+    lwd = edges$width * (drawn[["lwd"]] %||% 1)
   )
   graphics::points(drawn$x, drawn$y, pch = drawn$pch, cex = drawn$cex, col = drawn[["col"]] %||% 1)
   if (.label) {

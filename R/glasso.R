@@ -24,7 +24,17 @@
 #' \sqrt{N}, 0.8 N)} of the \eqn{N} rows. If an edge appears in a proportion \eqn{\theta} of those
 #' fits, its instability is \eqn{2 \theta (1 - \theta)}. StARS lowers lambda for as long as the mean
 #' instability over all pairs of variables is at most `stars.threshold`. It tends to keep more edges
-#' than the EBIC does.
+#' than the EBIC does. With few variables, one unstable edge can exceed the threshold, and StARS
+#' then chooses a graph with no edges.
+#'
+#' If you give neither `lambda` nor `lambda.min.ratio`, the path grows by the same steps until each
+#' choice is inside it, so it can have more than `nlambda` values. It goes down to about half of
+#' `lambda.ebic`, and past the point at which the instability crosses `stars.threshold`. If even the
+#' first lambda is too unstable, it also goes up. It goes no lower than 0.01 of its first lambda if
+#' there are no more rows than variables. Otherwise it may go to 0.0001 of it and then to 0, which
+#' the EBIC chooses if every edge is needed. Both limits are lower for unequal variances. On a large
+#' graph, the added lambdas may take about twice the work of the first `nlambda`. You get a warning
+#' if a choice is still at the end of the path, or if StARS does not meet its threshold.
 #'
 #' # Data that are not normal, or have missing values
 #'
@@ -32,13 +42,26 @@
 #' `"kendall"` uses \eqn{\sin(\pi \tau / 2)} for Kendall's \eqn{\tau}. Both suit columns that would
 #' be normal after some unknown increasing transformation, and estimate the correlations on that
 #' normal scale. Neither changes if you apply an increasing transformation to a column. The time for
-#' Kendall's grows as the square of the number of rows.
+#' Kendall's grows as the square of the number of rows. Both accept ordered factors, such as the
+#' items of a questionnaire.
 #'
 #' With `pairwise = TRUE`, each correlation is computed from the rows in which both values are
-#' present. This assumes that values are missing completely at random.
+#' present. This assumes that values are missing completely at random. A correlation from few rows
+#' is noisy, so the penalty of a pair with \eqn{n_{ij}} rows is multiplied by its relative standard
+#' error, \eqn{\sqrt{\bar m / m_{ij}}}, where \eqn{m_{ij} = n_{ij} - 3} and \eqn{\bar m} is its mean
+#' over the pairs. In the EBIC, its edge counts as \eqn{\bar m / m_{ij}} edges. A pair with 3 rows
+#' or fewer gets no edge, unless its `penalty.factor` is 0. If all pairs have about as many rows,
+#' these factors are close to 1.
 #'
 #' Rank-based and pairwise estimates can be indefinite. The matrix is then fitted as it is, with a
-#' warning that gives its smallest eigenvalue.
+#' warning that gives its smallest eigenvalue. At small lambdas such a matrix can imply a negative
+#' residual variance for some variable. The EBIC is `Inf` there, so that it is not chosen.
+#'
+#' # Memory
+#'
+#' A fit takes the memory of 5 to 10 matrices of the size of `S`, which is 4 to 8 GB for 10,000
+#' variables. One that cannot fit within `mem.maxVSize()` is refused before it is solved. On Linux,
+#' so is one that cannot fit within a `ulimit`, a container's limit or the computer's memory.
 #'
 #' # Accuracy and screening
 #'
@@ -53,12 +76,13 @@
 #' entries chooses the entries to start from.
 #'
 #' @param x A numeric matrix or data frame, with one column for each of up to 10,000 variables.
+#'   Columns may be logical and, for a rank `correlation`, ordered factors.
 #' @param S A symmetric numeric matrix of covariances or correlations, to use in place of `x`.
 #' @param lambda A numeric vector of non-negative penalties. By default they are evenly spaced on
 #'   the log scale, starting from the smallest lambda at which the graph has no penalized edge.
-#' @param nlambda A whole number: how many lambdas the default sequence has.
+#' @param nlambda A whole number: how many lambdas the default sequence starts with.
 #' @param lambda.min.ratio A number: the smallest lambda of the default sequence, as a fraction of
-#'   the largest.
+#'   the largest. Unless you give it, the path goes further where it must; see "Choosing lambda".
 #' @param penalty.factor A symmetric matrix of non-negative numbers, which multiply lambda for each
 #'   pair of variables. They are not rescaled. A 0 leaves an edge unpenalized, and `Inf` forbids it.
 #' @param penalize.diagonal `TRUE` to penalize the diagonal of the precision matrix as well.
@@ -83,7 +107,7 @@
 #'     at each, and the number of edges at each.}
 #'   \item{`ebic`, `lambda.ebic`}{If `nobs` is known, the EBIC at each lambda,
 #'     \eqn{N\{\mathrm{tr}(S\Theta) - \log\det\Theta\} + df (\log N + 4\gamma \log p)}, and the
-#'     lambda at which it is least.}
+#'     lambda at which it is least. With `pairwise = TRUE`, \eqn{df} is weighted by rows.}
 #'   \item{`instability`, `lambda.stars`}{With `stars = TRUE`, the greatest mean instability at or
 #'     above each lambda, and the lambda that StARS chooses.}
 #'   \item{`kkt`, `npasses`}{At each lambda, the largest violation of the optimality conditions, and
@@ -126,54 +150,56 @@ strong_glasso <- function(
 ) {
   default_nulls(strong_glasso)
   check_dots(list(...), names(formals(strong_glasso)), aliases = c(rho = "lambda"))
+  supplied <- given_names(environment(), setdiff(names(formals(strong_glasso)), "..."))
   standardize <- check_flag(standardize, "standardize")
   estimator <- read_estimator(correlation, pairwise, x, standardize)
   stars <- read_stars(stars, stars.threshold, subsamples, x)
-  covariance <- read_covariance(x, S, standardize, estimator)
-  if (!is.null(estimator)) {
-    warn_if_indefinite(covariance)
-  }
-  nobs <- if (is.null(nobs)) graph_rows(x, estimator) else check_number(nobs, "nobs", 1)
-  gamma <- check_number(gamma, "gamma", 0)
+  shows_progress <- check_flag(trace.it, "trace.it")
   settings <- list(
-    weights = read_edge_weights(penalty.factor, covariance),
+    weights = NULL,
     penalize_diagonal = check_flag(penalize.diagonal, "penalize.diagonal"),
     standardize = standardize,
     estimator = estimator,
     tol = check_number(tol, "tol", 1e-16, 1),
     maxit = check_number(maxit, "maxit", 1)
   )
-  if (settings$penalize_diagonal && any(is.infinite(diag(settings$weights %||% diag(1))))) {
-    abort("`penalty.factor` must be finite on the diagonal when `penalize.diagonal = TRUE`.")
-  }
-  threads <- thread_count(threads)
-  largest <- if (is.null(settings$weights)) {
-    largest_off_diagonal(covariance)
-  } else {
-    graph_start(covariance, settings, threads)$lambda
-  }
-  lambda <- if (is.null(lambda)) {
+  problem <- list(
+    nobs = if (!is.null(nobs)) check_number(nobs, "nobs", 1),
+    gamma = check_number(gamma, "gamma", 0),
+    threads = thread_count(threads)
+  )
+  is_default_path <- !any(c("lambda", "lambda.min.ratio") %in% supplied)
+  if (is.null(lambda)) {
     steps <- seq(0, 1, length.out = check_number(nlambda, "nlambda", 1, most_lambdas, whole = TRUE))
-    unique(largest * check_number(lambda.min.ratio, "lambda.min.ratio", 1e-12, 1)^steps)
+    ratios <- check_number(lambda.min.ratio, "lambda.min.ratio", 1e-12, 1)^steps
   } else {
-    sort(read_lambda(lambda), decreasing = TRUE)
+    lambda <- sort(read_lambda(lambda), decreasing = TRUE)
   }
-  spec <- c(settings, list(covariance = covariance, size = nrow(covariance), lambda = lambda))
-  path <- with_progress(check_flag(trace.it, "trace.it"), function(report) {
-    engine_value(engine_graph(spec, threads, report))
+  check_graph_size(x, S)
+  check_graph_input_memory(x, S, settings, !is.null(penalty.factor), !is.null(stars))
+  x <- if (!is.null(x)) graph_data(x, estimator)
+  problem <- c(problem, read_graph(x, S, penalty.factor, settings))
+  problem$nobs <- problem$nobs %||% graph_rows(x, estimator)
+  warn_if_graph_ignores(supplied, problem, stars, nlambda, standardize)
+  largest <- first_graph_lambda(problem)
+  lambda <- lambda %||% unique(largest * ratios)
+  input <- if (is.null(x)) "S" else "x"
+  check_graph_path_memory(problem$spec, lambda, input)
+  fit <- with_progress(shows_progress, function(report) {
+    explaining_graph_memory(problem$spec, input, solve_graph(problem, lambda, report))
   })
-  report_short_graph(path, lambda, settings)
-  settings$null_lambda <- if (settings$penalize_diagonal) Inf else largest
-  fit <- new_graph_fit(path, colnames(covariance), nrow(covariance), nobs, gamma)
+  report_short_graph(fit, lambda, settings)
+  reach <- if (is_default_path) graph_reach(fit, problem)
+  fit <- reach_least_ebic(fit, problem, reach)
   if (!is.null(stars)) {
-    spec$lambda <- fit$lambda
-    fit <- c(
-      fit,
-      with_progress(check_flag(trace.it, "trace.it"), function(report) {
-        stars_choice(x, spec, stars, threads, report)
-      })
-    )
+    fit <- with_progress(shows_progress, function(report) {
+      add_stars(fit, problem, reach, x, stars, report)
+    })
   }
+  settings["weights"] <- list(problem$spec$weights)
+  settings$null_lambda <- if (settings$penalize_diagonal) Inf else largest
+  settings$stars_threshold <- stars$threshold
+  settings$is_default_path <- !is.null(reach)
   fit <- structure(
     class = "strong_glasso",
     c(
@@ -185,20 +211,38 @@ strong_glasso <- function(
       )
     )
   )
-  if (!is.null(stars)) {
-    lapply(choice_at_end(fit, "lambda.stars"), warn)
+  for (name in c(if (!is.null(reach)) "lambda.ebic", if (!is.null(stars)) "lambda.stars")) {
+    lapply(doubt_about_choice(fit, name), warn)
   }
   fit
 }
 
-report_short_graph <- function(path, lambda, settings) {
-  warn_if_rounded(path$kkt, path$screening$lambda, settings$tol)
-  if (path$stop_reason == "complete") {
+warn_if_graph_ignores <- function(supplied, problem, stars, nlambda, standardize) {
+  ignore <- function(names, when) warn_of_no_effect(intersect(names, supplied), when)
+  if (is.null(stars)) {
+    ignore(c("stars.threshold", "subsamples"), "without `stars = TRUE`")
+  }
+  if (is.null(problem$nobs)) {
+    ignore("gamma", "without `nobs`, which the EBIC needs")
+  }
+  if ("lambda" %in% supplied) {
+    ignore("lambda.min.ratio", "when `lambda` is given")
+  } else if (nlambda == 1) {
+    ignore("lambda.min.ratio", "when `nlambda` is 1")
+  }
+  if ("S" %in% supplied && standardize && any(abs(diag(problem$spec$covariance) - 1) > 1e-8)) {
+    ignore("standardize", "on `S`. To fit correlations, pass `cov2cor(S)`")
+  }
+}
+
+report_short_graph <- function(fit, lambda, settings) {
+  warn_if_rounded(fit$kkt, fit$lambda, settings$tol)
+  if (fit$stop_reason == "complete") {
     return(invisible())
   }
-  at <- paste0("lambda = ", brief(lambda[length(path$kkt) + 1]))
+  at <- paste0("lambda = ", brief(lambda[length(fit$kkt) + 1]))
   cause <- switch(
-    path$stop_reason,
+    fit$stop_reason,
     maxit = sentence(
       "The fit at ",
       at,
@@ -218,67 +262,5 @@ report_short_graph <- function(path, lambda, settings) {
       "close to it. Use a larger `lambda`."
     )
   )
-  if (length(path$kkt) == 0) abort(cause) else warn(cause, " The path so far is returned.")
-}
-
-new_graph_fit <- function(path, names, size, nobs, gamma) {
-  precision <- lapply(path$precision, function(upper) {
-    methods::new(
-      "dsCMatrix",
-      i = upper$i,
-      p = upper$p,
-      x = upper$x,
-      Dim = c(size, size),
-      Dimnames = list(names, names)
-    )
-  })
-  fit <- list(
-    lambda = path$screening$lambda,
-    precision = precision,
-    df = vapply(precision, function(theta) length(theta@x), 1L) - size,
-    kkt = path$kkt,
-    npasses = path$sweeps,
-    screening = list2DF(path$screening),
-    stop_reason = path$stop_reason
-  )
-  if (!is.null(nobs)) {
-    fit$nobs <- nobs
-    fit$ebic <- -nobs * path$fit + fit$df * (log(nobs) + 4 * gamma * log(size))
-    fit$lambda.ebic <- fit$lambda[which.min(fit$ebic)]
-  }
-  fit
-}
-
-largest_off_diagonal <- function(square) {
-  max(vapply(column_runs(square), FUN.VALUE = 1, function(run) {
-    part <- square[seq_len(max(run)), run, drop = FALSE]
-    part[cbind(run, seq_along(run))] <- 0
-    max(max(part), -min(part))
-  }))
-}
-
-# The least lambda with no penalized edge, and the size of each gradient there. Unpenalized edges
-# are fitted first; a penalized diagonal is left out of that, which makes it a convention.
-graph_start <- function(covariance, settings, threads = thread_count()) {
-  weights <- settings$weights %||% 1
-  norms <- abs(covariance)
-  if (sum(weights == 0) > sum(diag(as.matrix(weights)) == 0)) {
-    spec <- list(
-      covariance = covariance,
-      size = nrow(covariance),
-      lambda = 0,
-      penalize_diagonal = FALSE,
-      weights = replace(weights, weights > 0, Inf),
-      tol = 1e-4,
-      maxit = settings$maxit
-    )
-    path <- engine_value(engine_graph(spec, threads, NULL))
-    if (length(path$kkt)) {
-      theta <- new_graph_fit(path, NULL, nrow(covariance), NULL, 0)$precision[[1]]
-      norms <- abs(graph_gradient(theta, covariance))
-    }
-  }
-  ratios <- norms / weights
-  diag(ratios) <- 0
-  list(lambda = max(ratios[is.finite(ratios)]), norms = norms)
+  if (length(fit$kkt) == 0) abort(cause) else warn(cause, " The path so far is returned.")
 }

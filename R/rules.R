@@ -62,8 +62,10 @@ screening_rules <- function(fit, x, y = NULL, weights = NULL, offset = NULL, S =
     x <- NULL
   }
   tables <- if (inherits(fit, "strong_glasso")) {
+    warn_of_no_effect(given_names(environment(), c("y", "weights", "offset")), "for a graph")
     graph_rule_tables(fit, restore_graph(fit, x, S))
   } else {
+    warn_of_no_effect(given_names(environment(), "S"), "unless `fit` is from `strong_glasso()`")
     fit <- check_fit(fit)
     path_rule_tables(fit, restore_model(fit, x, y, weights, offset))
   }

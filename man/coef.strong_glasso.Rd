@@ -30,19 +30,22 @@ autoplot.strong_glasso(
 \arguments{
 \item{object, x}{A fit from \code{\link[=strong_glasso]{strong_glasso()}}.}
 
-\item{s}{A numeric vector of lambdas, or \code{"lambda.ebic"} or \code{"lambda.stars"} for the lambda that
-was chosen by that method. By default the whole path is used. You get a warning if a chosen
-lambda is at an end of the path, because a longer path might change it. Between two fitted
-lambdas the matrix is interpolated, which keeps it positive definite.}
+\item{s}{A numeric vector of lambdas, or \code{"ebic"} or \code{"stars"} for the lambda that was chosen by
+that method. The names \code{"lambda.ebic"} and \code{"lambda.stars"} mean the same. By default the whole
+path is used. You get a warning if a chosen lambda is at an end of the path, because a longer
+path might change it, or if StARS did not meet its threshold. Between two fitted lambdas the
+matrix is interpolated, which keeps it positive definite.}
 
-\item{...}{Graphical parameters for \code{plot()}, or arguments passed on by \code{print()}. The other
-methods do not use it.}
+\item{...}{Graphical parameters for \code{plot()}, or arguments passed on by \code{print()}. In a graph,
+\code{col}, \code{pch} and \code{cex} apply to the variables, and \code{lty} and \code{lwd} to the edges. The other
+methods refuse any argument given here.}
 
 \item{digits}{A whole number: how many significant digits to print.}
 
 \item{label}{\code{TRUE} to name the variables in a graph, or the edges in a plot of the path.}
 
-\item{sign.lambda}{-1 to plot against minus log lambda, or 1 to plot against log lambda.}
+\item{sign.lambda}{-1 to plot against minus log lambda, or 1 to plot against log lambda. It
+applies only to a plot of the path.}
 }
 \value{
 For one value of \code{s}, \code{coef()} returns a sparse, symmetric, positive definite matrix.

@@ -28,17 +28,18 @@ strong_glasso(
 )
 }
 \arguments{
-\item{x}{A numeric matrix or data frame, with one column for each of up to 10,000 variables.}
+\item{x}{A numeric matrix or data frame, with one column for each of up to 10,000 variables.
+Columns may be logical and, for a rank \code{correlation}, ordered factors.}
 
 \item{S}{A symmetric numeric matrix of covariances or correlations, to use in place of \code{x}.}
 
 \item{lambda}{A numeric vector of non-negative penalties. By default they are evenly spaced on
 the log scale, starting from the smallest lambda at which the graph has no penalized edge.}
 
-\item{nlambda}{A whole number: how many lambdas the default sequence has.}
+\item{nlambda}{A whole number: how many lambdas the default sequence starts with.}
 
 \item{lambda.min.ratio}{A number: the smallest lambda of the default sequence, as a fraction of
-the largest.}
+the largest. Unless you give it, the path goes further where it must; see "Choosing lambda".}
 
 \item{penalty.factor}{A symmetric matrix of non-negative numbers, which multiply lambda for each
 pair of variables. They are not rescaled. A 0 leaves an edge unpenalized, and \code{Inf} forbids it.}
@@ -87,7 +88,7 @@ A list of class \code{"strong_glasso"}, with these fields:
 at each, and the number of edges at each.}
 \item{\code{ebic}, \code{lambda.ebic}}{If \code{nobs} is known, the EBIC at each lambda,
 \eqn{N\{\mathrm{tr}(S\Theta) - \log\det\Theta\} + df (\log N + 4\gamma \log p)}, and the
-lambda at which it is least.}
+lambda at which it is least. With \code{pairwise = TRUE}, \eqn{df} is weighted by rows.}
 \item{\code{instability}, \code{lambda.stars}}{With \code{stars = TRUE}, the greatest mean instability at or
 above each lambda, and the lambda that StARS chooses.}
 \item{\code{kkt}, \code{npasses}}{At each lambda, the largest violation of the optimality conditions, and
@@ -124,7 +125,17 @@ selection. The path is fitted again to each of \code{subsamples} random subsets 
 \sqrt{N}, 0.8 N)} of the \eqn{N} rows. If an edge appears in a proportion \eqn{\theta} of those
 fits, its instability is \eqn{2 \theta (1 - \theta)}. StARS lowers lambda for as long as the mean
 instability over all pairs of variables is at most \code{stars.threshold}. It tends to keep more edges
-than the EBIC does.
+than the EBIC does. With few variables, one unstable edge can exceed the threshold, and StARS
+then chooses a graph with no edges.
+
+If you give neither \code{lambda} nor \code{lambda.min.ratio}, the path grows by the same steps until each
+choice is inside it, so it can have more than \code{nlambda} values. It goes down to about half of
+\code{lambda.ebic}, and past the point at which the instability crosses \code{stars.threshold}. If even the
+first lambda is too unstable, it also goes up. It goes no lower than 0.01 of its first lambda if
+there are no more rows than variables. Otherwise it may go to 0.0001 of it and then to 0, which
+the EBIC chooses if every edge is needed. Both limits are lower for unequal variances. On a large
+graph, the added lambdas may take about twice the work of the first \code{nlambda}. You get a warning
+if a choice is still at the end of the path, or if StARS does not meet its threshold.
 }
 
 \section{Data that are not normal, or have missing values}{
@@ -132,13 +143,26 @@ than the EBIC does.
 \code{"kendall"} uses \eqn{\sin(\pi \tau / 2)} for Kendall's \eqn{\tau}. Both suit columns that would
 be normal after some unknown increasing transformation, and estimate the correlations on that
 normal scale. Neither changes if you apply an increasing transformation to a column. The time for
-Kendall's grows as the square of the number of rows.
+Kendall's grows as the square of the number of rows. Both accept ordered factors, such as the
+items of a questionnaire.
 
 With \code{pairwise = TRUE}, each correlation is computed from the rows in which both values are
-present. This assumes that values are missing completely at random.
+present. This assumes that values are missing completely at random. A correlation from few rows
+is noisy, so the penalty of a pair with \eqn{n_{ij}} rows is multiplied by its relative standard
+error, \eqn{\sqrt{\bar m / m_{ij}}}, where \eqn{m_{ij} = n_{ij} - 3} and \eqn{\bar m} is its mean
+over the pairs. In the EBIC, its edge counts as \eqn{\bar m / m_{ij}} edges. A pair with 3 rows
+or fewer gets no edge, unless its \code{penalty.factor} is 0. If all pairs have about as many rows,
+these factors are close to 1.
 
 Rank-based and pairwise estimates can be indefinite. The matrix is then fitted as it is, with a
-warning that gives its smallest eigenvalue.
+warning that gives its smallest eigenvalue. At small lambdas such a matrix can imply a negative
+residual variance for some variable. The EBIC is \code{Inf} there, so that it is not chosen.
+}
+
+\section{Memory}{
+A fit takes the memory of 5 to 10 matrices of the size of \code{S}, which is 4 to 8 GB for 10,000
+variables. One that cannot fit within \code{mem.maxVSize()} is refused before it is solved. On Linux,
+so is one that cannot fit within a \code{ulimit}, a container's limit or the computer's memory.
 }
 
 \section{Accuracy and screening}{
