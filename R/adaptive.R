@@ -9,8 +9,8 @@ read_adaptive <- function(adaptive) {
   if (adaptive > 0) as.double(adaptive)
 }
 
-# `model`, with its factors multiplied by weights from the rows that have `weights`.
-adapt_penalty <- function(model, weights = model$response$weights) {
+# `model`, with its factors multiplied by the adaptive weights.
+adapt_penalty <- function(model) {
   settings <- model$settings
   if (is.null(settings$adaptive_power)) {
     return(model)
@@ -20,7 +20,7 @@ adapt_penalty <- function(model, weights = model$response$weights) {
   is_penalized <- factors > 0 & is.finite(factors)
   adaptive <- rep(1, length(factors))
   if (any(is_penalized)) {
-    sizes <- first_stage_sizes(model, ifelse(is_penalized, 1, factors)[unit], weights)
+    sizes <- first_stage_sizes(model, ifelse(is_penalized, 1, factors)[unit])
     squares <- (as.vector(rowsum(sizes^2, unit)) / tabulate(unit))[is_penalized]
     # The mean square is steady from fold to fold, so their lambdas are comparable. The mean of the
     # weights is not: the one coefficient nearest 0 decides it.
@@ -33,14 +33,34 @@ adapt_penalty <- function(model, weights = model$response$weights) {
 }
 
 # The size of each column's ridge coefficients, on the scale on which the lasso will penalize them.
-first_stage_sizes <- function(model, factors, weights) {
+first_stage_sizes <- function(model, factors) {
   is_standardized <- model$settings$standardize
   ridge <- list(alpha = 0, standardize = TRUE, factors = factors, joins_responses = FALSE)
   model$settings[names(ridge)] <- ridge
   model$settings[c("group", "group_sparsity", "lower", "upper")] <- list(NULL)
   model$grid <- list(lambda = 1)
-  spec <- fit_spec(model, weights)
-  strength <- null_curvature(spec, model$settings) * sum(factors == 1) / sum(weights > 0)
+  path <- first_stage(model)
+  # A constant column cannot be standardized, so an intercept stands in for it.
+  constants <- if (!is_standardized) path$lost_constants
+  if (length(constants)) {
+    model$settings$intercept <- TRUE
+    path <- first_stage(model)
+  }
+  sizes <- sqrt(Reduce(`+`, lapply(path$beta, function(beta) beta[, 1]^2)))
+  if (is_standardized) {
+    columns <- ever_active(path$beta)
+    sizes[columns] <- sizes[columns] * path$spreads
+  } else if (length(constants)) {
+    values <- held_columns(model, constants)[which.max(model$response$weights), ]
+    sizes[constants] <- sqrt(sum(path$a0^2)) / abs(values)
+  }
+  sizes
+}
+
+first_stage <- function(model) {
+  spec <- problem_spec(model)
+  columns_per_row <- sum(model$settings$factors == 1) / sum(spec$weights > 0)
+  strength <- null_curvature(spec, model$settings) * columns_per_row
   # Lambda sets the yardstick of the certificate, so it takes the units of y.
   spec$lambda <- strength * (spec$threshold %||% 1)
   if (spec$loss == "gaussian") {
@@ -58,12 +78,7 @@ first_stage_sizes <- function(model, factors, weights) {
       "`, or give weights of your own as `penalty.factor`."
     )
   }
-  sizes <- sqrt(Reduce(`+`, lapply(path$beta, function(beta) beta[, 1]^2)))
-  if (is_standardized) {
-    columns <- ever_active(path$beta)
-    sizes[columns] <- sizes[columns] * path$spreads
-  }
-  sizes
+  path
 }
 
 # The curvature of one row's loss when its mean is that of y.

@@ -18,6 +18,7 @@
 #' @param family The name of a family, or a family object. It is needed only if `object` holds
 #'   predictions.
 #' @param ... Arguments passed to `predict()`, such as `s` or `newoffset`.
+#' @param newdata Another name for `newx`.
 #' @return `assess.strongnet()` returns a list with a numeric vector for each measure, which has one
 #'   value for each lambda. The deviance is `Inf` where a prediction is outside the family's range.
 #'   The concordance of a stratified Cox model counts only the pairs within each stratum.
@@ -40,8 +41,11 @@ assess.strongnet <- function(
   newy,
   weights = NULL,
   family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
-  ...
+  ...,
+  newdata = NULL
 ) {
+  newx <- either(newx = newx, newdata = newdata)
+  warn_if_other_family(object, given("family", environment()))
   test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, ...)
   family <- test$family
   if (family$is_survival) {
@@ -58,8 +62,9 @@ assess.strongnet <- function(
 
 #' @rdname assess.strongnet
 #' @export
-roc.strongnet <- function(object, newx = NULL, newy, ...) {
-  test <- read_test_set(object, newx, if (!missing(newy)) newy, NULL, "binomial", ...)
+roc.strongnet <- function(object, newx = NULL, newy, ..., weights = NULL, newdata = NULL) {
+  newx <- either(newx = newx, newdata = newdata)
+  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, "binomial", ...)
   if (!test$family$is_classifier || dim(test$eta)[2] > 1) {
     abort("An ROC curve needs two classes, so `object` must be binomial.")
   }
@@ -79,10 +84,14 @@ confusion.strongnet <- function(
   newx = NULL,
   newy,
   family = c("binomial", "multinomial"),
-  ...
+  ...,
+  weights = NULL,
+  newdata = NULL
 ) {
+  newx <- either(newx = newx, newdata = newdata)
+  warn_if_other_family(object, given("family", environment()))
   family <- check_choice(family, "family", c("binomial", "multinomial"))
-  test <- read_test_set(object, newx, if (!missing(newy)) newy, NULL, family, ...)
+  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, ...)
   if (!test$family$is_classifier) {
     abort("A confusion table needs classes, so `object` must be binomial or multinomial.")
   }
@@ -93,6 +102,14 @@ confusion.strongnet <- function(
   predicted <- predicted_class(test$eta, test$family)
   for_each_step(test, function(k) {
     counts <- table(Predicted = labelled(predicted[, k]), True = truth)
+    if (!is.null(weights)) {
+      counts[] <- tapply(
+        test$response$weights,
+        list(labelled(predicted[, k]), truth),
+        sum,
+        default = 0
+      )
+    }
     structure(counts, class = c("strongnet_confusion", "table"))
   })
 }
@@ -101,6 +118,7 @@ confusion.strongnet <- function(
 #' @export
 print.strongnet_confusion <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   default_nulls(print.strongnet_confusion)
+  warn_if_not_printed(...)
   counts <- structure(x, class = "table")
   print(stats::addmargins(counts, FUN = list(Total = sum), quiet = TRUE), ...)
   cat("\n Proportion correct:", format(sum(diag(counts)) / sum(counts), digits = digits), "\n")
@@ -121,11 +139,19 @@ for_each_step <- function(test, compute) {
   if (length(results) == 1) results[[1]] else results
 }
 
+warn_if_other_family <- function(object, family) {
+  if (inherits(object, c("strongnet", "cv.strongnet")) && is.character(family)) {
+    warn_if_other_settings(check_fit(object, "object"), list(family = family))
+  }
+}
+
 read_test_set <- function(object, newx, newy, weights, family, ...) {
   classnames <- data <- NULL
+  by_name <- state$control$match.rows
   if (inherits(object, c("strongnet", "cv.strongnet"))) {
     fit <- check_fit(object, "object")
     settings <- fit$settings
+    by_name <- matches_rows(fit)
     classnames <- response_names(fit)
     newx <- framed_labels(newx, settings$layout)
     if (is_on_disk(newx)) {
@@ -137,6 +163,9 @@ read_test_set <- function(object, newx, newy, weights, family, ...) {
     }
   } else {
     check_dots(list(...), names(formals(assess.strongnet)))
+    if (!is.null(newx)) {
+      warn("`newx` is ignored, as `object` already holds predictions.")
+    }
     settings <- c(read_family(family), cox_ties = "breslow")
     eta <- object
     if (family_record(settings)$has_many_responses) classnames <- colnames(eta)
@@ -145,8 +174,8 @@ read_test_set <- function(object, newx, newy, weights, family, ...) {
     abort("`object` must be a fit, or numeric predictions.")
   }
   labels <- row_labels(if (is_source(newx)) newx else eta) %||% row_labels(newy)
-  newy <- add_strata(match_rows(newy, labels, "newy") %||% data$y, data$strata)
-  weights <- match_rows(weights, labels, "weights")
+  newy <- add_strata(match_rows(newy, labels, "newy", by_name) %||% data$y, data$strata)
+  weights <- match_rows(weights, labels, "weights", by_name)
   warn_if_missing_code(newx, newy, weights, "newy")
   rows <- if (is_source(newx)) answered_rows(newy, weights, NROW(eta)) else seq_len(NROW(eta))
   check_predicted(eta, rows)
@@ -178,7 +207,7 @@ read_test_set <- function(object, newx, newy, weights, family, ...) {
     colnames(eta)
   }
   eta <- array(as.double(eta), shape)
-  list(eta = eta, response = response, family = family_record(settings), steps = steps)
+  list(eta = eta, response = response, family = scoring_family(settings, response), steps = steps)
 }
 
 # The rows on disk that have a response. As in a fit, the others are left out.

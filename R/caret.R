@@ -5,7 +5,8 @@
 #' `lambda`.
 #'
 #' The family is gaussian for a numeric response, and binomial or multinomial for a factor. To use
-#' another, pass `family` to `train()`. If a class is absent from a resample, its predicted
+#' another, pass `family` to `train()`, as you may any other argument of [strongnet()]. The default
+#' grid allows for them. If a class is absent from a resample, its predicted
 #' probability there is 0.
 #'
 #' @return A list in the form of caret's custom models.
@@ -45,8 +46,10 @@ strongnet_caret <- function() {
       })
     },
     varImp = function(object, ...) {
-      sizes <- lapply(interpolate_path(as_path(object), object$tuneValue$lambda)$beta, abs)
-      data.frame(Overall = Reduce(`+`, sizes)[, 1], row.names = make.unique(fitted_names(object)))
+      data.frame(Overall = caret_sizes(object, ...), row.names = make.unique(fitted_names(object)))
+    },
+    predictors = function(x, ...) {
+      fitted_names(x)[caret_sizes(x, ...) > 0]
     },
     levels = caret_levels,
     sort = function(x) x[order(-x$lambda, -x$alpha), ]
@@ -54,6 +57,12 @@ strongnet_caret <- function() {
 }
 
 caret_levels <- function(x) x$all_classes %||% x$classnames
+
+# As for glmnet, `lambda` may ask for another penalty than the tuned one.
+caret_sizes <- function(fit, lambda = NULL, ...) {
+  s <- check_number(lambda %||% fit$tuneValue$lambda, "lambda", 0)
+  unname(Reduce(`+`, lapply(path_at(fit, pmin(s, fit$lambda[1]))$beta, abs))[, 1])
+}
 
 caret_family <- function(y) {
   if (!is.factor(y)) {
@@ -65,9 +74,16 @@ caret_family <- function(y) {
   }
 }
 
+# caret does not pass on the arguments of `train()` that decide which lambdas are useful, so they
+# are read from its frame.
 caret_grid <- function(x, y, len = 3, search = "grid") {
-  largest <- strongnet(x, y, caret_family(y), nlambda = 1)$lambda
-  depth <- if (nrow(x) < ncol(x)) 0.01 else 0.001
+  train <- parent.frame()
+  is_train <- environmentName(topenv(train)) == "caret" && exists("...", train, inherits = FALSE)
+  arguments <- if (is_train) c(eval(quote(list(...)), train), list(weights = train$weights))
+  arguments$family <- arguments$family %||% caret_family(y)
+  top <- suppressWarnings(do.call(function(...) strongnet(x, y, ..., nlambda = 1), arguments))
+  largest <- top$lambda
+  depth <- top$settings$grid_depth * if (nrow(x) < ncol(x)) 0.01 else 0.001
   if (search != "grid") {
     return(data.frame(alpha = stats::runif(len), lambda = largest * depth^stats::runif(len)))
   }

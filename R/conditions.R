@@ -15,8 +15,8 @@ is_in_s4_generic <- function() {
   isS4(Find(function(caller) isS4(caller) || identical(caller, tryCatch), callers))
 }
 
-warn <- function(...) {
-  warning(warningCondition(sentence(...), class = "strongnet_warning"))
+warn <- function(..., class = NULL) {
+  warning(warningCondition(sentence(...), class = c(class, "strongnet_warning")))
 }
 
 inform <- function(...) {

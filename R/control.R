@@ -20,6 +20,9 @@
 #'   accepted so that glmnet scripts run, and have no effect. In strongnet, only `tol` decides when
 #'   a solution has converged.
 #' @param factory `TRUE` to restore the original defaults before applying any other changes.
+#' @param match.rows `TRUE` to line up `y`, `weights` and every other argument that has an entry for
+#'   each row with the rows of `x` by their names. By default they go by position, as in glmnet. See
+#'   "Names" in [strongnet()].
 #' @return The list of current settings. It is returned invisibly unless the function is called
 #'   without arguments.
 #' @examples
@@ -45,7 +48,8 @@ strongnet.control <- function(
   dfmax = NULL,
   pmax = NULL,
   trace.it = 0,
-  factory = FALSE
+  factory = FALSE,
+  match.rows = FALSE
 ) {
   default_nulls(strongnet.control)
   if (nargs() == 0) {
@@ -66,6 +70,10 @@ merge_control <- function(control, changes) {
   check_dots(changes, NULL, names(control))
   for (name in names(changes)) {
     value <- changes[[name]]
+    if (name == "match.rows") {
+      control[[name]] <- check_flag(value %||% control[[name]], name)
+      next
+    }
     if (is.logical(value)) {
       value <- as.double(value)
     }
@@ -79,15 +87,19 @@ merge_control <- function(control, changes) {
   control
 }
 
+check_control <- function(control) {
+  if (!is.null(control) && !is.list(control)) {
+    abort("`control` must be a list.")
+  }
+  control
+}
+
 # An argument of `strongnet()` overrides its `control` list, which overrides the session's.
 # The result is written back to `frame`, where the defaults of `tol` and `pmax` will see it.
 read_control <- function(frame) {
-  if (!is.null(frame$control) && !is.list(frame$control)) {
-    abort("`control` must be a list.")
-  }
   shared <- c("thresh", "maxit", "dfmax", "pmax", "trace.it")
   arguments <- shared[vapply(shared, is_given, NA, frame)]
-  control <- merge_control(state$control, frame$control)
+  control <- merge_control(state$control, check_control(frame$control))
   for (name in arguments) {
     control <- merge_control(control, mget(name, frame))
   }

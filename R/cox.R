@@ -94,7 +94,7 @@ concordance_index <- function(risk, response) {
 
 cox_evaluate <- function(eta, response, weights, ties) {
   spec <- loss_spec(response, weights, list(family = "cox", cox_ties = ties))
-  engine_value(engine_evaluate(spec, list(eta = eta)))
+  evaluate_loss(spec, eta)
 }
 
 # The deviance at each column of `eta`, with the weights as they are.

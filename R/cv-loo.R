@@ -3,7 +3,7 @@
 # residual and h the leverage.
 
 read_loo_plan <- function(model, measure, frame) {
-  family <- family_record(model$settings)
+  family <- scoring_family(model$settings, model$response)
   if (is.null(family$stats_family)) {
     abort(
       "`approximate.loo` needs a gaussian, binomial or Poisson family, or one of R's family ",
@@ -27,6 +27,9 @@ read_loo_plan <- function(model, measure, frame) {
   for (name in c("nfolds", "foldid", "repeats")) {
     if (!is.null(given(name, frame))) abort("`approximate.loo` has no folds, so drop `", name, "`.")
   }
+  for (name in Filter(function(name) is_given(name, frame), c("grouped", "alignment"))) {
+    warn("`", name, "` is ignored, as `approximate.loo` has no folds.")
+  }
   if (model$relax || is.function(model$penalty$exclude) || is.function(model$penalty$factors)) {
     abort(
       "`approximate.loo` cannot be used with `relax`, or with a function as `exclude` or ",
@@ -48,7 +51,7 @@ read_loo_plan <- function(model, measure, frame) {
 }
 
 loo_validate <- function(model, plan, call, keep) {
-  path <- fit_paths(model$x, list(fit_spec(model)), model$resources)[[1]]
+  path <- fit_paths(model$x, list(problem_spec(model)), model$resources)[[1]]
   fit <- finish_fit(path, model, whole_fit_call(call, model$settings$alpha))
   curve <- with_progress(model$resources$shows_progress, function(report) {
     loo_curve(path, model, plan, keep, report)
@@ -112,5 +115,5 @@ score_loo <- function(eta, high, y, weights, plan) {
   shares[unique(step), ] <- rowsum(cbind(weight, weight * errors[high]), step)
   is_sound <- shares[, 1] <= 0.1 & shares[, 2] <= 0.1 * cvm
   unreliable <- !is_sound %in% TRUE
-  list(cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd, unreliable = unreliable)
+  c(error_bars(cvm, cvsd), list(unreliable = unreliable))
 }

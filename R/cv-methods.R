@@ -120,6 +120,7 @@ summary.cv.strongnet <- function(object, ..., s = NULL, gamma = NULL) {
 #' @method print summary.cv.strongnet
 #' @export
 print.summary.cv.strongnet <- function(x, digits = 4, ..., top = NULL) {
+  warn_if_not_printed(...)
   print(as.data.frame(x), digits = digits, ...)
   # A subset of the rows, or several summaries bound together, is only a table.
   if (!is.null(attr(x, "selected")) && identical(rownames(x), c("min", "1se"))) {
@@ -158,6 +159,7 @@ choice_table <- function(object) {
 #' @export print.cv.strongnet
 print.cv.strongnet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   default_nulls(print.cv.strongnet)
+  warn_if_not_printed(...)
   x <- as_called(x)
   print_call(x$call, x$strongnet.fit$na.action)
   print_stationarity(x$strongnet.fit)
@@ -182,7 +184,7 @@ print.cv.strongnet <- function(x, digits = max(3, getOption("digits") - 3), ...)
 }
 
 #' @export
-nobs.cv.strongnet <- function(object, ...) nobs(object$strongnet.fit)
+nobs.cv.strongnet <- function(object, ...) nobs(object$strongnet.fit, ...)
 
 #' @export
-family.cv.strongnet <- function(object, ...) family(object$strongnet.fit)
+family.cv.strongnet <- function(object, ...) family(object$strongnet.fit, ...)

@@ -1,22 +1,28 @@
 # From the folds' paths to the error curve, and from curves to the chosen lambda.
 
-# The mean curve over the repeats. They share their rows, so its standard error is that of one.
+# A curve has its `stats`, the `scores` and `weights` of the folds in each of the `draws`, and the
+# held-out linear predictors `eta` of the first draw if the folds kept theirs.
 repeated_curve <- function(folds, model, plan) {
-  curves <- lapply(split(folds, plan$draw), fold_curve, model, plan$measure)
-  if (length(curves) == 1) {
-    return(curves[[1]])
-  }
-  average <- function(get) Reduce(`+`, lapply(curves, function(c) get(c$stats))) / length(curves)
-  cvm <- average(function(stats) stats$cvm)
-  cvsd <- sqrt(average(function(stats) stats$cvsd^2))
+  curves <- lapply(unname(split(folds, plan$draw)), fold_curve, model, plan)
   list(
-    stats = list(cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd),
+    stats = mean_of_repeats(lapply(curves, `[[`, "stats")),
+    draws = lapply(curves, `[`, c("scores", "weights")),
     eta = curves[[1]]$eta
   )
 }
 
-# Returns the curve's `stats`, and the held-out linear predictors `eta` if the folds kept theirs.
-fold_curve <- function(folds, model, measure) {
+# Repeats share their rows, so the standard error of their mean is that of one.
+mean_of_repeats <- function(repeats) {
+  if (length(repeats) == 1) {
+    return(repeats[[1]])
+  }
+  average <- function(get) Reduce(`+`, lapply(repeats, get)) / length(repeats)
+  error_bars(average(function(stats) stats$cvm), sqrt(average(function(stats) stats$cvsd^2)))
+}
+
+error_bars <- function(cvm, cvsd) list(cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd)
+
+fold_curve <- function(folds, model, plan) {
   each <- function(name) lapply(unname(folds), `[[`, name)
   eta <- NULL
   if (!is.null(folds[[1]]$eta)) {
@@ -25,37 +31,70 @@ fold_curve <- function(folds, model, measure) {
       eta[fold$rows, , ] <- fold$eta
     }
   }
+  weights <- unlist(each("weights"))
+  summarize <- function(scores) {
+    summarize_scores(scores, weights, Reduce(`&`, each("is_valid")), plan$measure)
+  }
   scores <- do.call(rbind, each("scores"))
-  is_valid <- Reduce(`&`, each("is_valid"))
-  list(stats = summarize_scores(scores, unlist(each("weights")), is_valid, measure), eta = eta)
+  stats <- summarize(scores)
+  if (!is.null(plan$family$winsorize)) {
+    bounded <- plan$family$winsorize(eta, model$response)
+    steadier <- lapply(each("rows"), function(rows) {
+      fold_scores(bounded[rows, , , drop = FALSE], response_rows(model$response, rows), plan)
+    })
+    stats <- error_bars(stats$cvm, summarize(do.call(rbind, steadier))$cvsd)
+  }
+  list(stats = stats, scores = scores, weights = weights, eta = eta)
+}
+
+is_scored_by_row <- function(plan) !plan$grouped && is_per_row(plan$measure, plan$family)
+
+fold_scores <- function(eta, fold, plan) {
+  if (is_scored_by_row(plan)) {
+    row_errors(plan$measure, eta, fold$y, plan$family)
+  } else {
+    overall_measure(plan$measure, eta, fold, plan$family)
+  }
 }
 
 # For each gamma, the scores of the held-out `rows`. `predict` is as `predict_blends()`, given rows.
 score_fold <- function(predict, rows, model, plan, keep) {
   fold <- response_rows(model$response, rows)
-  is_by_row <- !plan$grouped && is_per_row(plan$measure, plan$family)
-  weights <- if (is_by_row) fold$weights else sum(fold$weights)
+  weights <- if (is_scored_by_row(plan)) fold$weights else sum(fold$weights)
   held_out <- predict(rows)
-  needs_all <- plan$family$is_survival && plan$measure == "deviance"
-  everywhere <- if (needs_all) predict(seq_len(nrow(model$x)))
+  is_survival <- plan$family$is_survival
+  needs_all <- is_survival && plan$measure == "deviance"
+  everywhere <- if (needs_all || (is_survival && keep)) predict(seq_len(nrow(model$x)))
   lapply(plan$gamma, function(gamma) {
     eta <- held_out(gamma)
-    scores <- if (is_by_row) {
-      row_errors(plan$measure, eta, fold$y, plan$family)
-    } else if (needs_all) {
+    scores <- if (needs_all) {
       cox_fold_deviance(everywhere(gamma), model, rows, plan$grouped) / weights
     } else {
-      overall_measure(plan$measure, eta, fold, plan$family)
+      fold_scores(eta, fold, plan)
     }
     is_valid <- is_valid_prediction(eta, fold$weights, plan$family)
-    list(scores = scores, weights = weights, is_valid = is_valid, rows = rows, eta = if (keep) eta)
+    if (is_survival && keep) {
+      eta <- eta - as.vector(stratum_means(everywhere(gamma), model)[rows, ])
+    }
+    eta <- if (keep || !is.null(plan$family$winsorize)) eta
+    list(scores = scores, weights = weights, is_valid = is_valid, rows = rows, eta = eta)
   })
+}
+
+# A Cox model has no intercept, so each fold's predictions have a level of their own. This is that
+# level for each row: the mean over its stratum, without the offset.
+stratum_means <- function(eta, model) {
+  weights <- model$response$weights
+  strata <- model$response$strata %||% rep(1L, length(weights))
+  strata <- match(strata, unique(strata))
+  totals <- rowsum(weights * (matrix(eta, length(weights)) - (model$offset %||% 0)), strata)
+  (totals / pmax(rowsum(weights, strata)[, 1], .Machine$double.xmin))[strata, , drop = FALSE]
 }
 
 # A function of gamma, for the predictions of `gamma` of `path` and `1 - gamma` of `relaxed`.
 predict_blends <- function(path, relaxed, lambda, model, rows) {
   penalized <- predict_rows(path, lambda, model, rows)
-  unpenalized <- if (!is.null(relaxed)) predict_rows(relaxed, lambda, model, rows)
+  unpenalized <- if (is.null(relaxed)) penalized else predict_rows(relaxed, lambda, model, rows)
   function(gamma) if (gamma == 1) penalized else gamma * penalized + (1 - gamma) * unpenalized
 }
 
@@ -106,8 +145,7 @@ summarize_scores <- function(scores, weights, is_valid, measure) {
   cvsd <- unit * sqrt(average(deviations^2) / (colSums(weights > 0) - 1))
   is_out <- !is_valid | !is.finite(cvm)
   cvm[is_out] <- if (is_maximized(measure)) -Inf else Inf
-  cvsd[is_out] <- NA
-  list(cvm = cvm, cvsd = cvsd, cvup = cvm + cvsd, cvlo = cvm - cvsd)
+  error_bars(cvm, replace(cvsd, is_out, NA))
 }
 
 # The errors of `curve`, such that the least is the best. An unreliable one counts only if all are.

@@ -138,6 +138,10 @@ cv.strongnet <- function(
   }
   model <- read_model(frame, parent.frame(), environment())
   check_flag(parallel, "parallel")
+  foldid <- in_data("foldid", environment(), model$columns, parent.frame())
+  if (is_given("gamma", environment()) && !model$relax) {
+    warn("`gamma` is ignored, as it needs `relax = TRUE`.")
+  }
   if (check_flag(approximate.loo, "approximate.loo")) {
     plan <- read_loo_plan(model, type.measure, environment())
   } else {
@@ -158,35 +162,41 @@ cv.strongnet <- function(
     validate(model, plan, call, check_flag(keep, "keep"))
   })
   result <- if (length(alpha) == 1) results[[1]] else best_alpha(results, alpha, plan$measure)
+  lapply(result$doubts, warn)
+  result$doubts <- NULL
   result$foldid <- foldid
   structure(c(result, list(format_version = format_version)), class = "cv.strongnet")
 }
 
 cross_validate <- function(model, plan, call, keep) {
-  training <- lapply(plan$folds, function(rows) replace(model$response$weights, rows, 0))
-  specs <- Map(function(weights, rows) fold_spec(model, weights, rows), training, plan$folds)
-  if (!model$relax && !plan$family$is_survival && !plan$family$has_many_responses) {
-    # Nothing else is asked of these paths, so the engine may return only their predictions.
-    specs <- Map(function(spec, rows) c(spec, list(held_out = rows)), specs, plan$folds)
-  }
-  paths <- fit_paths(model$x, c(list(fit_spec(model)), specs), model$resources)
+  whole <- problem_spec(model)
+  folds <- lapply(plan$splits, function(split) train_on(model, split$train))
+  specs <- Map(fold_spec, folds, plan$splits, list(whole), list(plan$family))
+  paths <- fit_paths(model$x, c(list(whole), specs), model$resources)
   fit <- finish_fit(paths[[1]], model, whole_fit_call(call, model$settings$alpha))
   paths <- paths[-1]
+  if (model$relax && is.null(fit$relaxed)) {
+    model$relax <- FALSE
+    plan[c("gamma", "asked_gamma")] <- 1
+  }
+  if (plan$alignment == "lambda") {
+    paths <- reach_lambdas(paths, specs, fit$lambda, model)
+  }
   trouble <- lapply(paths, path_trouble, model)
   troubled <- which(lengths(trouble) > 0)
   if (length(troubled)) {
     warn(
       "With fold ",
-      quoted(names(plan$folds)[troubled], ""),
+      quoted(names(plan$splits)[troubled], ""),
       " held out: ",
       trouble[[troubled[1]]]
     )
   }
-  relaxed <- if (model$relax) relax_paths(paths, model, training)
+  relaxed <- if (model$relax) relax_paths(paths, folds, is_needed = FALSE)
   scores <- lapply(seq_along(paths), function(k) {
     lambda <- aligned_lambda(paths[[k]], fit$lambda, plan$alignment)
     predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, model, rows)
-    score_fold(predict, plan$folds[[k]], model, plan, keep && plan$draw[k] == plan$draw[1])
+    score_fold(predict, plan$splits[[k]]$test, model, plan, keep && plan$draw[k] == plan$draw[1])
   })
   curves <- lapply(seq_along(plan$gamma), function(g) {
     repeated_curve(lapply(scores, `[[`, g), model, plan)
@@ -217,24 +227,52 @@ cv_result <- function(fit, curves, model, plan, call, keep) {
     )
   )
   if (keep) {
-    names <- list(rownames(model$x), if (is.list(fit$beta)) names(fit$beta), names(nzero))
+    names <- list(fitted_row_names(model), if (is.list(fit$beta)) names(fit$beta), names(nzero))
     held_out <- lapply(curves, function(curve) shape_predictions(fit, curve$eta, "link", names))
     result$fit.preval <- if (model$relax) held_out else held_out[[1]]
   }
+  asked <- plan$gamma %in% (plan$asked_gamma %||% 1)
   if (model$relax) {
-    asked <- plan$gamma %in% plan$asked_gamma
-    chosen <- choose_tuning(stats[asked], plan$gamma[asked], plan$measure)
-    result$relaxed <- c(list(statlist = stats[asked], gamma = plan$gamma[asked]), chosen)
+    best <- choose_tuning(stats[asked], plan$gamma[asked], plan$measure)
+    result$relaxed <- c(list(statlist = stats[asked], gamma = plan$gamma[asked]), best)
   }
+  result$doubts <- doubts_about_choice(curves[asked], best$index, fit, model, plan$measure)
   result
 }
 
-fold_spec <- function(model, weights, held_out) {
-  has_filter <- is.function(model$penalty$exclude) || is.function(model$penalty$factors)
-  if (has_filter || !is.null(model$settings$adaptive_power)) {
-    model$settings[c("factors", "group")] <- training_penalty(model, -held_out)
+# Where rows have been left out, their numbers serve if they have no names.
+fitted_row_names <- function(model) {
+  if (is.null(model$rows) || !is.null(rownames(model$x))) {
+    return(rownames(model$x))
   }
-  fit_spec(adapt_penalty(model, weights), weights)
+  is_whole <- identical(model$rows, seq_len(model$total_rows))
+  as.vector(model$row_labels)[model$rows] %||% if (!is_whole) as.character(model$rows)
+}
+
+fold_spec <- function(fold, split, whole, family) {
+  spec <- problem_spec(fold)
+  # A fold can have fewer rows than columns where the whole fit does not.
+  spec$min_ratio <- if (!is.null(whole$min_ratio)) min(spec$min_ratio, whole$min_ratio)
+  # If nothing else is asked of its path, the engine may return only its predictions.
+  if (!fold$relax && !family$is_survival && !family$has_many_responses) {
+    spec$held_out <- split$test
+  }
+  spec
+}
+
+# A fold's last solution stands for it at all smaller lambdas, as in glmnet. So a fold that ends well
+# above the last of `lambda`, while its fit is still changing, is taken the rest of the way.
+reach_lambdas <- function(paths, specs, lambda, model) {
+  is_short <- vapply(paths, FUN.VALUE = NA, function(path) {
+    path$stop_reason %in% c("complete", "devmax") && min(path$lambda) > 1.5 * min(lambda)
+  })
+  if (any(is_short) && min(lambda) > 0) {
+    longer <- Map(specs[is_short], paths[is_short], f = function(spec, path) {
+      replace(spec, "lambda", list(c(path$lambda, lambda[lambda < min(path$lambda)])))
+    })
+    paths[is_short] <- fit_paths(model$x, longer, replace(model$resources, "shows_progress", FALSE))
+  }
+  paths
 }
 
 # The call that would give the fit to all rows, so that `update()` works on it.

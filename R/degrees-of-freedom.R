@@ -1,16 +1,21 @@
-# The degrees of freedom of the solutions in `path`, as `logLik.strongnet()` defines them.
+# The degrees of freedom of the solutions at `s`, as `logLik.strongnet()` defines them.
 
 most_coupled_coefficients <- 5000
 
 # A relaxed fit is a blend, and so are its degrees of freedom. `model` may be NULL.
-degrees_of_freedom <- function(fit, path, gamma, model) {
-  settings <- fit$settings
-  if (isTRUE(settings$is_relaxed) || gamma == 0) {
-    path$lambda[] <- 0
+degrees_of_freedom <- function(fit, s, gamma, model) {
+  df_of <- function(part) {
+    path <- as_path(part)
+    if (!identical(s, path$lambda)) {
+      path <- interpolate_path(path, s)
+    }
+    if (isTRUE(part$settings$is_relaxed)) {
+      path$lambda[] <- 0
+    }
+    penalized_df(part, path, model)
   }
-  unpenalized <- function() penalized_df(fit, replace(path, "lambda", list(0 * path$lambda)), model)
-  df <- penalized_df(fit, path, model)
-  if (gamma %in% 0:1) df else gamma * df + (1 - gamma) * unpenalized()
+  penalized <- if (gamma > 0) gamma * df_of(fit) else 0
+  if (gamma < 1) penalized + (1 - gamma) * df_of(fit$relaxed) else penalized
 }
 
 penalized_df <- function(fit, path, model) {
@@ -128,7 +133,7 @@ coupled_df <- function(local, step, penalty) {
     residuals <- function(by) {
       moved <- array(eta, c(dim(eta), ncol(designs[[k]])))
       moved[, k, ] <- moved[, k, ] + by * designs[[k]]
-      array(engine_value(engine_evaluate(local$spec, list(eta = moved)))$residual, dim(moved))
+      array(evaluate_loss(local$spec, moved)$residual, dim(moved))
     }
     change <- by_response((residuals(-nudge) - residuals(nudge)) / (2 * nudge))
     do.call(rbind, Map(crossprod, designs, change))

@@ -28,7 +28,7 @@ engine_design <- function(x, spec, resources) {
   }
   files <- engine_source(x)
   pass <- if (isTRUE(resources$distribute)) distributed_pass(files, spec, resources$threads)
-  checkpoint <- if (!is.null(resources$checkpoint)) open_checkpoint(resources$checkpoint, x, spec)
+  checkpoint <- if (!is.null(resources$checkpoint)) open_checkpoint(resources$checkpoint)
   c(files, list(memory = resources$memory, distributed_pass = pass), checkpoint)
 }
 
@@ -56,71 +56,6 @@ thread_count <- function(threads = NULL) {
   as.integer(min(threads, if (is_check) 2, if (is_forked) 1))
 }
 
-# The loss alone. `weights` need not sum to 1.
-loss_spec <- function(response, weights, settings) {
-  weights <- weights / max(weights)
-  weights <- weights / sum(weights)
-  family <- family_record(settings)
-  c(
-    list(y = response$y, weights = weights, strata = response$strata),
-    family$parameters,
-    if (family$loss == "glm") {
-      family_object_spec(settings$family_object, response, weights)
-    } else {
-      list(loss = family$loss)
-    }
-  )
-}
-
-# One fit of `model`. A fold passes its own `weights`.
-fit_spec <- function(model, weights = model$response$weights) {
-  settings <- model$settings
-  factors <- settings$factors
-  spec <- loss_spec(model$response, weights, settings)
-  spec$offset <- model$offset
-  spec <- scale_response(spec, settings)
-  if (is_constant_response(spec, settings)) {
-    factors <- rep(Inf, group_count(settings$group, model$x))
-    spec$residual_scale <- max(1, abs(spec$y))
-  }
-  spec$factors <- factors
-  spec$group_sparsity <- if (!is.null(settings[["group"]])) settings$group_sparsity
-  spec$nonconvex <- settings$nonconvex$name
-  spec$nonconvex_gamma <- settings$nonconvex$gamma
-  spec$centre <- settings$intercept || family_record(settings)$is_survival
-  # As glmnet does, except in its covariance mode and for family objects.
-  spec$starts_from_null_gradient <- settings$alpha == 0 &&
-    any(factors == 0) &&
-    isTRUE(model$grid$is_naive) &&
-    is.null(settings$family_object)
-  shared <- c("alpha", "standardize", "intercept", "joins_responses", "group", "lower", "upper")
-  c(spec, settings[c(shared, "screen", "tol", "maxit")], grid_spec(model, sum(weights > 0)))
-}
-
-grid_spec <- function(model, rows) {
-  grid <- model$grid
-  if (!is.null(grid$lambda)) {
-    return(list(lambda = grid$lambda, pmax = grid$pmax %||% Inf))
-  }
-  control <- grid$control
-  rule <- family_record(model$settings)$plateau
-  # Once the large coefficients are barely shrunk, the path is flat until the next one enters.
-  if (!is.null(model$settings$nonconvex) || !is.null(model$settings$adaptive_power)) {
-    control$fdev <- 0
-  }
-  list(
-    nlambda = grid$nlambda,
-    min_ratio = max(grid$min_ratio %||% if (rows < ncol(model$x)) 0.01 else 1e-4, control$eps),
-    dfmax = grid$dfmax,
-    pmax = grid$pmax,
-    min_steps = control$mnlam,
-    max_dev_ratio = control$devmax * rule$devmax_multiple,
-    min_gain = control$fdev * rule$multiple,
-    gain_window = if (rule$is_windowed) max(control$mnlam - 1, 1) else 1,
-    gain_scale = rule$scale
-  )
-}
-
 # Calls `run` with a function of the fraction done, or with NULL.
 with_progress <- function(shows_progress, run) {
   if (!shows_progress) {
@@ -143,7 +78,7 @@ fit_paths <- function(x, specs, resources) {
     solve_paths(x, specs, resources, report)
   })
   Map(paths, specs, f = function(path, spec) {
-    path$is_constant <- !is.null(spec$residual_scale)
+    path$is_constant <- spec$is_constant
     if (spec$loss == "multinomial") {
       path <- centre_classes(path, spec)
     }
@@ -157,7 +92,7 @@ fit_paths <- function(x, specs, resources) {
 # The one fit that a method needs on its way, without a progress bar.
 fit_path <- function(model) {
   resources <- replace(model$resources, "shows_progress", FALSE)
-  fit_paths(model$x, list(fit_spec(model)), resources)[[1]]
+  fit_paths(model$x, list(problem_spec(model)), resources)[[1]]
 }
 
 solve_paths <- function(x, specs, resources, report = NULL) {
@@ -173,6 +108,9 @@ solve_paths <- function(x, specs, resources, report = NULL) {
     path
   })
 }
+
+# The `loss` and the `residual` at each column of `eta`.
+evaluate_loss <- function(spec, eta) engine_value(engine_evaluate(spec, list(eta = eta)))
 
 # An array of rows by responses by lambdas.
 linear_predictor <- function(x, path, offset = NULL, threads = thread_count()) {

@@ -15,7 +15,9 @@ new_family_record <- function(settings) {
     label = settings$family,
     loss = settings$family, # as the engine names it
     read_y = read_column,
-    complete = function(response) settings$family_object, # with any defaults that depend on y
+    complete = function(response, offset) settings$family_object, # with defaults that depend on y
+    ridge_unit = function(response, offset) 1, # see `grid_stretch()`
+    winsorize = NULL, # bounds held-out residuals, for the standard error of a cross-validation
     inverse_link = identity, # of an array of rows by responses by lambdas
     is_in_range = function(eta) TRUE,
     measures = c("deviance", "mse", "mae"), # the first is the default

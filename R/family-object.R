@@ -24,9 +24,20 @@ read_for_family_object <- function(family, y, name, weights, classnames) {
   y <- classes$y %||% check_numbers(y, name)
   known <- list(y = y, weights = weights, nobs = NROW(y), family = family)
   known[c("etastart", "mustart", "start")] <- list(NULL)
-  frame <- list2env(known, parent = environment(family$variance) %||% asNamespace("stats"))
-  # Weights here are not counts of trials, so binomial's warning about that does not apply.
-  blaming("Checking `y` with `family`", suppressWarnings(eval(family$initialize, frame)))
+  initialized <- function(known) {
+    frame <- list2env(known, parent = environment(family$variance) %||% asNamespace("stats"))
+    # Weights here are not counts of trials, so binomial's warning about that does not apply.
+    suppressWarnings(eval(family$initialize, frame))
+    frame
+  }
+  # Where y is outside the link's range, a family asks for a first guess. Its size will do.
+  guess <- abs(y) + mean(abs(y)) / 10
+  frame <- or_null(initialized(known))
+  if (is.null(frame)) {
+    known$mustart <- guess
+    frame <- blaming("Checking `y` with `family`", initialized(known))
+    frame$mustart <- guess
+  }
   y <- check_numbers(frame$y, "y")
   if (NCOL(y) != 1) {
     abort("`y` must have one column for this family.")
@@ -43,21 +54,29 @@ valid_mean <- function(family, eta) {
   if (!is.null(mu) && passes(family$validmu, mu)) mu
 }
 
+# R's links hold the mean just inside its range, and beyond that the loss and its gradient are
+# wrong. That does no harm to a row whose y is at the same end, or whose residual is negligible.
+is_clamped <- function(family, y, eta, mu, residual) {
+  ends <- range(eta)
+  at_ends <- family$linkinv(ends)
+  further <- or_null(family$linkinv(ends + c(-0.01, 0.01) * pmax(abs(ends), 1)))
+  for (end in which(further == at_ends)) {
+    is_held <- mu == at_ends[end]
+    is_felt <- abs(residual) > 1e-9 * mean(abs(residual))
+    pulls <- or_null(family$linkfun(y[is_held & is_felt])) %||% numeric(any(is_held & is_felt))
+    if (!all(pulls %in% c(-Inf, Inf)[end])) {
+      return(TRUE)
+    }
+  }
+  FALSE
+}
+
 # The fields of the loss's spec: those of the engine's own family if it has one, or else callbacks.
 family_object_spec <- function(family, response, weights) {
   c(
     native_glm(family, response$y[weights > 0]) %||% family_callbacks(family, response, weights),
-    list(starting_intercept = starting_intercept(family, response, weights))
+    starting_intercept = 0
   )
-}
-
-starting_intercept <- function(family, response, weights) {
-  link_of_mean <- function(values) {
-    mean <- sum((weights * values)[weights > 0])
-    blaming("`family$linkfun`", suppressWarnings(family$linkfun(mean)))
-  }
-  start <- link_of_mean(response$y)
-  if (is.finite(start)) start else link_of_mean(rep_len(response$start, length(weights)))
 }
 
 family_callbacks <- function(family, response, weights) {
@@ -85,8 +104,15 @@ family_callbacks <- function(family, response, weights) {
       return(invalid)
     }
     loss <- sum(family$dev.resids(y, mu, w)) / 2
-    residual <- spread(w * (y - mu) * family$mu.eta(eta) / family$variance(mu))
-    if (is.finite(loss + sum(residual))) list(loss = loss, residual = residual) else invalid
+    slope <- family$mu.eta(eta)
+    gain <- w * slope / family$variance(mu)
+    residual <- spread((y - mu) * gain)
+    # The gradient vanishes where no mean responds to eta any more, which is no minimum.
+    is_plateau <- sum(abs(gain * slope) * pmax(eta^2, 1)) < 1e-24 * loss
+    is_valid <- is.finite(loss + sum(residual)) &&
+      !isTRUE(is_plateau) &&
+      !is_clamped(family, y, eta, mu, residual[used])
+    if (is_valid) list(loss = loss, residual = residual) else invalid
   }
   # Fisher's information, which is never negative.
   curvature <- function(eta) {

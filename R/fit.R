@@ -3,7 +3,7 @@
 format_version <- 2L
 
 fit_model <- function(model, call) {
-  spec <- fit_spec(model)
+  spec <- problem_spec(model)
   spec$validation <- validation_spec(model, spec)
   path <- fit_paths(model$x, list(spec), c(model$resources, checkpoint = model$checkpoint))[[1]]
   finish_fit(path, model, call)
@@ -23,6 +23,9 @@ finish_fit <- function(path, model, call) {
   }
   if (!is.null(model$settings$nonconvex)) {
     fit$convex_lambda <- convex_lambda(path, model)
+    if (family_record(model$settings)$can_separate) {
+      fit$settings$separating_lambda <- separating_lambda(path, model)
+    }
   }
   if (isTRUE(model$relax)) {
     fit$relaxed <- relaxed_fit(path, model, call)
@@ -52,6 +55,15 @@ path_trouble <- function(path, model) {
     return(paste0(
       if (family_record(model$settings)$is_survival) "`y` has no events" else "`y` is constant",
       ", so the fit is the null model."
+    ))
+  }
+  is_tapered_cox <- !is.null(model$settings$nonconvex) && family_record(model$settings)$is_survival
+  if (is.na(path$unreached) && is_tapered_cox && max(path$dev_ratio) > 0.99) {
+    return(paste0(
+      "From lambda = ",
+      brief(path$lambda[path$dev_ratio > 0.99][1]),
+      " down, the selected columns predict the order of the events almost perfectly (`nonconvex` ",
+      "does not hold back large coefficients, so no finite solution may exist)."
     ))
   }
   if (is.na(path$unreached)) {
@@ -214,6 +226,7 @@ new_fit <- function(path, model, call) {
   }
   settings[c("null_lambda", "null_residual")] <- path[c("null_lambda", "null_residual")]
   settings$data_summary <- summarize_data(model, path)
+  settings$grid_depth <- grid_stretch(model)$depth
   settings$is_relaxed <- isTRUE(path$is_relaxed)
   structure(
     class = "strongnet",

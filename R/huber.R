@@ -5,11 +5,17 @@
 #' the loss \eqn{r^2/2}, as in least squares. A larger one has the loss \eqn{\delta|r| -
 #' \delta^2/2}, which grows only linearly, so that an outlier cannot pull the fit far.
 #'
+#' In [cv.strongnet()], each fold takes its default threshold from its own training rows, and every
+#' fold is scored with that of the whole fit. So that a few outliers do not decide `lambda.1se`, the
+#' standard error of the curve is computed from winsorized residuals. They are held to the threshold
+#' or to three times their median absolute deviation, whichever is larger.
+#'
 #' @param threshold A positive number, in the units of `y`. The default is 1.345 times the median
-#'   absolute deviation of `y` (as in [stats::mad()], but using any weights). If that is 0 because
-#'   half of `y` has one value, the mean absolute deviation takes its place. All the folds of a
-#'   cross-validation use the same threshold. If the predictors explain most of the variation in
-#'   `y`, the default is large next to the residuals, and a smaller threshold is more robust.
+#'   absolute deviation of `y` less any offset (as in [stats::mad()], but using any weights). If
+#'   over a quarter of the rows share one value, up to rounding error, that deviation is at least
+#'   the median distance of the other rows from that value, times their share of the rows. If the
+#'   predictors explain most of the variation in `y`, the default is large next to the residuals,
+#'   and a smaller threshold is more robust.
 #' @return An object of class `"family"`. After fitting, `family(fit)$threshold` gives the threshold
 #'   that was used.
 #' @examples
@@ -29,12 +35,15 @@ strong_huber <- function(threshold = NULL) {
 huber_record <- function(family) {
   list(
     label = "Huber",
-    complete = function(response) {
-      strong_huber(family$threshold %||% huber_threshold(response$y, response$weights))
+    complete = function(response, offset) {
+      strong_huber(family$threshold %||% (1.345 * robust_scale(response, offset)))
     },
+    ridge_unit = robust_scale,
+    winsorize = function(eta, response) winsorize_residuals(eta, response, family$threshold),
     parameters = list(threshold = family$threshold),
     row_deviance = function(y, mu) {
-      clipped <- pmin(abs(y - mu), family$threshold %||% huber_threshold(y, rep(1, length(y))))
+      rows <- list(y = y, weights = rep(1, length(y)))
+      clipped <- pmin(abs(y - mu), family$threshold %||% (1.345 * robust_scale(rows)))
       clipped * (2 * abs(y - mu) - clipped)
     },
     plateau = plateau("explained"),
@@ -43,13 +52,39 @@ huber_record <- function(family) {
   )
 }
 
-huber_threshold <- function(y, weights) {
-  median_of <- function(values) {
-    sorted <- order(values)
-    shares <- cumsum(weights[sorted]) / sum(weights)
-    mean(values[sorted][c(which.max(shares > 0.5 - 1e-12), which.max(shares > 0.5 + 1e-12))])
-  }
-  deviations <- abs(y - median_of(y))
-  scales <- c(1.4826 * median_of(deviations), stats::weighted.mean(deviations, weights), 1)
-  1.345 * scales[scales > 0][1]
+# Where the weights divide exactly at a share, the quantile is midway between two values.
+weighted_quantiles <- function(values, weights, shares) {
+  sorted <- order(values)
+  below <- cumsum(weights[sorted]) / sum(weights)
+  at <- function(shares) values[sorted[findInterval(shares, below) + 1]]
+  at(shares - 1e-12) / 2 + at(shares + 1e-12) / 2
+}
+
+robust_scale <- function(response, offset = NULL) {
+  used <- response$weights > 0
+  weights <- response$weights[used] / sum(response$weights)
+  y <- (response$y - (offset %||% 0))[used]
+  quartiles <- weighted_quantiles(y, weights, 1:3 / 4)
+  deviations <- weighted_quantiles(abs(y - quartiles[2]), weights, c(0.5, 0.9, 0.99))
+  sizes <- (abs(response$y) + abs(offset %||% 0))[used]
+  rounding <- pmax(1e-7 * deviations[2], 1e-12 * deviations[3], 8 * .Machine$double.eps * sizes)
+  # A value that over a quarter of the rows share is one of the quartiles.
+  beyond_ties <- vapply(quartiles, FUN.VALUE = 1, function(value) {
+    is_other <- abs(y - value) > rounding
+    share <- sum(weights[is_other])
+    if (share == 0 || share >= 0.75) {
+      return(0)
+    }
+    share * weighted_quantiles(abs(y - value)[is_other], weights[is_other], 0.5)
+  })
+  scale <- max(1.4826 * deviations[1], beyond_ties)
+  if (scale > 0) scale else 1
+}
+
+# `eta`, moved towards y where it is far from it.
+winsorize_residuals <- function(eta, response, threshold) {
+  residuals <- response$y - matrix(eta, nrow(eta))
+  typical <- apply(abs(residuals), 2, weighted_quantiles, response$weights, 0.5)
+  bound <- rep(pmax(3 * 1.4826 * typical, threshold), each = nrow(eta))
+  eta + as.vector(residuals - pmax(pmin(residuals, bound), -bound))
 }

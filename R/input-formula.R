@@ -3,7 +3,8 @@
 #
 # A formula's layout adds `expressions` (one per variable), `response`, `offsets`, `strata`,
 # `data_names` (the columns that new data must have), `prototypes` (of the columns that go into
-# a call; see `input-time.R`) and `environment`.
+# a call; see `input-time.R`), `arguments` (the `weights` and `offset` that were found in the data)
+# and `environment`.
 
 # The operands of a chain of `+` and `-`, with their signs.
 formula_pieces <- function(rhs) {
@@ -102,7 +103,7 @@ parse_formula <- function(formula, data) {
     ),
     response = formula[[2]],
     offsets = offsets,
-    strata = unlist(lapply(all[strata], function(call) as.list(call)[-1])),
+    strata = unlist(lapply(all[strata], strata_variables, environment(formula) %||% globalenv())),
     intercept = attr(parts$terms, "intercept") == 1
   )
 }
@@ -111,6 +112,9 @@ data_environment <- function(data, parent) {
   helpers <- new.env(parent = parent)
   if (!exists("Surv", parent)) {
     delayedAssign("Surv", survival::Surv, assign.env = helpers)
+  }
+  if (!exists("strata", parent, mode = "function")) {
+    delayedAssign("strata", survival::strata, assign.env = helpers)
   }
   columns <- as.list(data)
   list2env(columns[!duplicated(names(columns))], parent = helpers)
@@ -125,16 +129,46 @@ evaluate_extras <- function(layout, scope) {
   strata <- evaluate_all(layout$strata, scope)
   list(
     offset = Reduce(`+`, evaluate_all(layout$offsets, scope)),
-    strata = if (length(strata)) interaction(strata, drop = TRUE)
+    strata = if (length(strata)) cross_strata(strata)
   )
+}
+
+# The variables of a call to `strata()`. Its other arguments only change labels, except `na.group`.
+strata_variables <- function(call, scope) {
+  arguments <- as.list(call)[-1]
+  variables <- arguments[!methods::allNames(arguments) %in% c("na.group", "shortlabel", "sep")]
+  if (length(variables) == 0) {
+    abort("`strata()` in the formula needs a variable.")
+  }
+  keeps_gaps <- evaluate_all(list(arguments[["na.group"]] %||% FALSE), scope)[[1]]
+  if (!check_flag(keeps_gaps, "na.group")) {
+    return(variables)
+  }
+  lapply(variables, function(variable) {
+    bquote(lapply(as.data.frame(.(variable)), function(column) addNA(column, ifany = TRUE)))
+  })
+}
+
+# A stratum for each combination of values. Its label joins them with dots, so a value that has a
+# dot of its own is put in quotes.
+cross_strata <- function(variables) {
+  variables <- do.call(c, lapply(variables, function(v) if (is.list(v)) as.list(v) else list(v)))
+  factors <- lapply(variables, function(variable) {
+    values <- as.factor(variable)
+    labels <- replace(levels(values), is.na(levels(values)), "<NA>")
+    is_quoted <- length(variables) > 1 & grepl("[.\"]", labels)
+    `levels<-`(values, ifelse(is_quoted, encodeString(labels, quote = "\""), labels))
+  })
+  Reduce(function(a, b) interaction(a, b, drop = TRUE), factors[-1], droplevels(factors[[1]]))
 }
 
 add_strata <- function(y, strata) {
   if (is.null(strata) || is.null(y)) y else strong_stratifySurv(y, strata)
 }
 
-# `extras` holds `weights`, `offset` and `subset`, with one entry per row of the data.
-read_formula <- function(formula, data, extras, na_action) {
+# `extras` holds `weights`, `offset` and `subset`, with one entry per row of the data, and the
+# `expressions` that gave the first two.
+read_formula <- function(formula, data, extras, na_action, by_name) {
   if (!is.null(names(data))) {
     names(data) <- fill_blank_names(names(data))
   }
@@ -163,10 +197,10 @@ read_formula <- function(formula, data, extras, na_action) {
     )
   )
   labels <- (if (is.data.frame(data)) row_labels(data)) %||% row_labels(others$y)
-  others <- Map(match_rows, others, list(labels), names(others))
+  others <- Map(match_rows, others, list(labels), names(others), by_name)
   subset <- extras$subset
   if (is.logical(subset)) {
-    subset <- match_rows(subset, labels, "subset")
+    subset <- match_rows(subset, labels, "subset", by_name)
   }
   total <- NROW(others$y)
   rows <- kept_rows(c(others, columns), total, subset, na_action)
@@ -179,6 +213,7 @@ read_formula <- function(formula, data, extras, na_action) {
   inputs <- intersect(unlist(lapply(calls, all.vars)), names(data))
   layout$prototypes <- lapply(as.list(data)[inputs], time_prototype)
   layout$has_offset_argument <- !is.null(extras$offset)
+  layout$arguments <- Filter(length, extras$expressions)
   list(
     x = encode_frame(columns, layout, length(rows)),
     y = add_strata(others$y, others$strata),
@@ -237,7 +272,7 @@ dropped_rows_note <- function(dropped) {
 # local constants and functions that the formula names.
 detach_from_data <- function(layout, data, scope, rows) {
   used <- c(layout$expressions, layout$offsets, layout$strata)
-  names <- unique(unlist(lapply(c(used, layout$response), all.names)))
+  names <- unique(unlist(lapply(c(used, layout$response, layout$arguments), all.names)))
   home <- topenv(scope)
   kept <- new.env(parent = home)
   needed <- intersect(unlist(lapply(used, all.vars)), names(data))
@@ -265,8 +300,17 @@ replay_formula <- function(layout, data, name, with_response) {
   columns <- conform_columns(evaluate_all(layout$expressions, scope), layout$variables)
   result <- evaluate_extras(layout, scope)
   result$x <- encode_frame(columns, layout, nrow(data), row_names_of(data))
+  result$columns <- data
   if (with_response) {
     result$y <- evaluate_all(list(layout$response), scope)[[1]]
   }
   result
+}
+
+# The argument `name` of a fit, if it was found in the fit's data and can be found in these.
+replay_argument <- function(layout, name, data) {
+  expression <- layout$arguments[[name]]
+  if (!is.null(expression) && all(all.vars(expression) %in% colnames(data))) {
+    blaming(paste0("`", name, "`"), eval(expression, as.data.frame(data), layout$environment))
+  }
 }

@@ -62,7 +62,8 @@ are_identifiers <- function(given, wanted, name, of, warns) {
 
 row_labels <- function(x) {
   if (is_source(x)) {
-    return(if (!is.null(x$samples)) structure(unname(x$samples), are_samples = TRUE))
+    has_genotypes <- any(lengths(lapply(x$parts, `[[`, "variants")) > 0)
+    return(if (!is.null(x$samples)) structure(unname(x$samples), are_samples = has_genotypes))
   }
   if (is.data.frame(x)) {
     row_names_of(x)
@@ -73,12 +74,17 @@ row_labels <- function(x) {
   }
 }
 
-# `value` in the order of `labels`, which come from `row_labels()`.
-match_rows <- function(value, labels, name) {
+# `value` for the rows with these `labels`, which come from `row_labels()`. It is taken as it is,
+# unless it has more entries than rows, the rows are a genotype file's samples, or `by_name` is set.
+match_rows <- function(value, labels, name, by_name = state$control$match.rows) {
   given <- row_labels(value)
   are_samples <- isTRUE(attr(labels, "are_samples"))
   labels <- as.vector(labels)
   if (is.null(given) || is.null(labels) || identical(given, labels)) {
+    return(value)
+  }
+  if (!by_name && !are_samples && length(given) <= length(labels)) {
+    warn_if_reordered(given, labels, name)
     return(value)
   }
   if (are_samples && is_numbering(given) && !all(labels %in% given)) {
@@ -101,6 +107,19 @@ match_rows <- function(value, labels, name) {
     )
   }
   `attr<-`(take_rows(value, order), "strata", attr(value, "strata")[order])
+}
+
+warn_if_reordered <- function(given, labels, name) {
+  if (length(given) == length(labels) && !anyDuplicated(labels) && all(labels %in% given)) {
+    warn(
+      "`",
+      name,
+      "` has the names of the rows in another order, and is used in its own order. If that is ",
+      "intended, as in a permutation test, remove its names with `unname()`. To line it up by ",
+      "name, call `strongnet.control(match.rows = TRUE)`.",
+      class = "strongnet_row_order"
+    )
+  }
 }
 
 is_numbering <- function(names) identical(names, as.character(seq_along(names)))
@@ -133,13 +152,20 @@ match_responses <- function(value, responses, name) {
 entry_names <- function(value) names(if (is.null(dim(value))) value else drop(as.matrix(value)))
 
 # An entry for each column of `x`, from one for each column or each term. `widths` has the number
-# of columns in each named term of a data frame or formula.
-per_column <- function(value, x, widths, name, given = entry_names(value)) {
+# of columns in each named term of a data frame or formula. If there is a `default`, `value` may
+# name only some columns and terms.
+per_column <- function(value, x, widths, name, given = entry_names(value), default = NULL) {
   # Without names of its own, a column goes by the one that a fit gives it.
   columns <- colnames(x) %||%
     if (setequal(given, paste0("V", seq_along(given)))) {
       paste0("V", seq_len(ncol(x)))
     }
+  if (!is.null(default) && names_only_some(given, columns, widths, name)) {
+    at <- match(columns, given)
+    of_terms <- rep(match(names(widths), given), widths %||% 0)
+    at[is.na(at)] <- of_terms[is.na(at)]
+    return(ifelse(is.na(at), default, value[at]))
+  }
   is_by_term <- !is.null(widths) &&
     length(value) == length(widths) &&
     (length(value) != ncol(x) || sum(given %in% names(widths)) > sum(given %in% columns))
@@ -149,6 +175,20 @@ per_column <- function(value, x, widths, name, given = entry_names(value)) {
   order <- name_order(given, columns, name, "columns of `x`")
   check_count(length(value), name, ncol(x), "columns of `x`")
   value[order %||% TRUE]
+}
+
+# Whether `given` names some of the columns and terms, but is no whole list of either.
+names_only_some <- function(given, columns, widths, name) {
+  known <- c(columns, names(widths))
+  is_whole <- all(columns %in% given) || (!is.null(widths) && all(names(widths) %in% given))
+  if (is_whole || !any(given %in% known) || anyDuplicated(given) || !all(nzchar(given))) {
+    return(FALSE)
+  }
+  unknown <- setdiff(given, known)
+  if (length(unknown) && length(given) < length(columns) && length(given) != length(widths)) {
+    abort("`", name, "` names ", quoted(unknown), ", which is no column or term of `x`.")
+  }
+  length(unknown) == 0
 }
 
 # A square matrix, with its rows and columns both in the order of `variables`.

@@ -41,12 +41,24 @@ read_group <- function(group, x, widths) {
     return(NULL)
   }
   if (isTRUE(group)) {
-    group <- seq_len(if (is.null(widths)) ncol(x) else length(widths))
+    return(term_groups(x, widths))
   }
   if (!is.atomic(group)) {
     abort("`group` must be a vector of labels that gives the group of each column, or TRUE.")
   }
   factor(per_column(check_complete(group, "group"), x, widths, "group"))
+}
+
+# A group for each term, under its name. `model.matrix()` leaves a record of its terms.
+term_groups <- function(x, widths) {
+  assigned <- attr(x, "assign")
+  if (is.null(widths) && length(assigned) == ncol(x)) {
+    widths <- rle(as.vector(assigned))$lengths
+    names(widths) <- colnames(x)[cumsum(widths) - widths + 1]
+  }
+  widths <- widths %||% stats::setNames(rep(1, ncol(x)), colnames(x))
+  names <- make.unique(names(widths) %||% paste0("V", seq_along(widths)))
+  structure(rep(seq_along(widths), widths), levels = names, class = "factor", are_terms = TRUE)
 }
 
 # NULL for the plain group lasso.
@@ -58,7 +70,7 @@ read_group_sparsity <- function(share, group) {
 }
 
 # Returns `factors` (NULL for all 1) and `group` (NULL, or a number per column).
-read_penalty <- function(penalty, x, data) {
+read_penalty <- function(penalty, x, data = NULL) {
   exclude <- read_exclude(call_filter(penalty$exclude, "exclude", data), x, penalty$widths)
   given <- call_filter(penalty$factors, "penalty.factor", data)
   factors <- if (!is.null(given)) check_numbers(given, "penalty.factor", 0, finite = FALSE)
@@ -72,7 +84,7 @@ read_penalty <- function(penalty, x, data) {
     return(list(factors = NULL, group = NULL))
   }
   factors <- as.vector(factors %||% rep(1, ncol(x)))
-  factors <- per_column(factors, x, penalty$widths, "penalty.factor", entry_names(given))
+  factors <- per_column(factors, x, penalty$widths, "penalty.factor", entry_names(given), 1)
   # As in glmnet, an excluded column counts as 1 when the factors are rescaled to sum to p.
   exclude <- c(exclude, which(is.infinite(factors)))
   factors[exclude] <- 1
@@ -85,38 +97,67 @@ read_penalty <- function(penalty, x, data) {
 # Excluded columns move to a last group of their own.
 group_penalty <- function(group, factors, exclude) {
   labels <- replace(as.integer(group), exclude, nlevels(group) + 1L)
-  if (is.null(factors)) {
-    factors <- sqrt(tabulate(labels, nlevels(group)))
-  }
-  check_count(length(factors), "penalty.factor", nlevels(group), "groups")
-  if (!is.null(names(factors))) {
-    absent <- setdiff(levels(group), names(factors))
-    if (length(absent)) {
+  defaults <- sqrt(tabulate(labels, nlevels(group)))
+  if (is.null(names(factors))) {
+    factors <- factors %||% defaults
+    check_count(length(factors), "penalty.factor", nlevels(group), "groups")
+  } else {
+    # Groups that are the terms may also go by their numbers.
+    at <- match(names(factors), levels(group))
+    if (all(is.na(at)) && isTRUE(attr(group, "are_terms"))) {
+      at <- match(names(factors), seq_len(nlevels(group)))
+    }
+    if (anyNA(at) || anyDuplicated(at)) {
       abort(
-        "`penalty.factor` has no entry named ",
-        quoted(absent),
-        ". With `group`, its names must be those of the groups."
+        "`penalty.factor` has the name ",
+        quoted(names(factors)[is.na(at) | duplicated(at)]),
+        ", which repeats or is not that of a group. The groups are ",
+        quoted(levels(group)),
+        "."
       )
     }
-    factors <- factors[match(levels(group), names(factors))]
+    factors <- replace(defaults, at, factors)
   }
   present <- sort(unique(labels))
   list(factors = c(as.vector(factors), Inf)[present], group = match(labels, present))
 }
 
 read_limits <- function(lower, upper, x, widths) {
-  read <- function(limits, name, ...) {
+  read <- function(limits, name, none, ...) {
     given <- entry_names(limits)
     limits <- as.vector(check_numbers(limits, name, ..., finite = FALSE))
     is_named <- !is.null(given) && any(given %in% c(colnames(x), names(widths)))
-    if (length(limits) == 1 && !is_named) limits else per_column(limits, x, widths, name, given)
+    if (length(limits) == 1 && !is_named) {
+      return(limits)
+    }
+    if (length(limits) == 1 && is.null(widths) && ncol(x) > 1) {
+      refuse_lone_limit(name, given, setdiff(colnames(x), given)[1], none)
+    }
+    per_column(limits, x, widths, name, given, none)
   }
-  lower <- read(lower, "lower.limits", upper = 0)
-  upper <- read(upper, "upper.limits", lower = 0)
+  lower <- read(lower, "lower.limits", -Inf, upper = 0)
+  upper <- read(upper, "upper.limits", Inf, lower = 0)
   if (all(is.infinite(c(lower, upper)))) {
     return(list(lower = NULL, upper = NULL))
   }
   list(lower = rep_len(lower, ncol(x)), upper = rep_len(upper, ncol(x)))
+}
+
+# For a matrix, glmnet gives one limit to every column whatever its name, so either reading of it
+# would silently change some script.
+refuse_lone_limit <- function(name, given, other, none) {
+  abort(
+    "`",
+    name,
+    "` is one value, named ",
+    quoted(given),
+    ", and has no entry for ",
+    quoted(other),
+    ". To limit every column, as glmnet would, remove the name with `unname()`. To limit only ",
+    "that one, name a second column too, with the value ",
+    none,
+    "."
+  )
 }
 
 # Without `group`, each column is a group.

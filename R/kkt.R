@@ -15,6 +15,8 @@
 #' @param S For a graphical lasso that was fitted to a matrix `S`, that matrix.
 #' @param distribute `TRUE` to have the workers of `future::plan()` share the reading of an `x` on
 #'   disk.
+#' @param ... Not used.
+#' @param data Another name for `x`.
 #' @return A numeric vector with the largest violation at each lambda, which can be compared with
 #'   `tol`. It is `Inf` where a coefficient is outside its limits, or is nonzero although it was
 #'   excluded.
@@ -30,14 +32,19 @@ check_kkt <- function(
   weights = NULL,
   offset = NULL,
   S = NULL,
-  distribute = FALSE
+  distribute = FALSE,
+  ...,
+  data = NULL
 ) {
   default_nulls(check_kkt)
+  check_dots(list(...), names(formals(check_kkt)))
+  x <- either(x = if (!missing(x)) x, data = data)
+  check_kind_of_data(fit, list(y = y, weights = weights, offset = offset), S)
   if (inherits(fit, "strong_glasso")) {
-    return(graph_violations(fit, if (!missing(x)) x, S))
+    return(graph_violations(fit, x, S))
   }
   fit <- check_fit(fit)
-  model <- restore_model(fit, if (!missing(x)) x, y, weights, offset)
+  model <- restore_model(fit, x, y, weights, offset)
   spec <- fit_spec(model)
   path <- as_path(fit)
   if (!is.null(spec$y_scales)) {

@@ -64,13 +64,9 @@
 #' logLik(net, s = "aic", data = mtcars)
 #' @export
 logLik.strongnet <- function(object, ..., s = NULL, gamma = NULL) {
-  at <- read_tuning(object, s, gamma, list(...))
-  parts <- path_likelihood(at$fit, at$s, at$gamma, at$model)
-  if (is.na(parts$constant)) {
-    need_data(NULL, "This fit was saved without the constant of its likelihood, so it needs")
-  }
+  parts <- whole_likelihood(object, ..., s = s, gamma = gamma)
   structure(
-    parts$value + parts$constant,
+    parts$value,
     df = parts$df,
     nobs = parts$rows,
     class = c(if (length(parts$df) > 1) "strongnet_logLik", "logLik")
@@ -102,6 +98,7 @@ BIC.cv.strongnet <- BIC.strongnet
 
 #' @export
 print.strongnet_logLik <- function(x, ...) {
+  warn_if_not_printed(...)
   print(data.frame(logLik = as.vector(x), df = attr(x, "df")), ...)
   invisible(x)
 }
@@ -121,13 +118,20 @@ compares_models <- function(...) {
   TRUE
 }
 
+whole_likelihood <- function(object, ..., s = NULL, gamma = NULL) {
+  at <- read_tuning(object, s, gamma, list(...))
+  parts <- path_likelihood(at$fit, at$s, at$gamma, at$model)
+  if (is.na(parts$constant)) {
+    need_data(NULL, "This fit was saved without the constant of its likelihood, so it needs")
+  }
+  replace(parts, "value", list(parts$value + parts$constant))
+}
+
 criterion_along <- function(object, cost, ...) {
-  likelihood <- logLik.strongnet(object, ...)
-  df <- attr(likelihood, "df")
-  rows <- attr(likelihood, "nobs")
-  values <- -2 * as.vector(likelihood) + cost(rows) * df
+  parts <- whole_likelihood(object, ...)
+  values <- -2 * parts$value + cost(parts$rows) * parts$df
   if (length(values) > 1) {
-    warn_if_collapsed(check_fit(object), df[which.min(values)], rows, "The criterion")
+    warn_if_collapsed(check_fit(object), parts, values, "The criterion")
   }
   values
 }
@@ -147,10 +151,13 @@ criterion_lambda <- function(fit, name, gamma, model) {
     })
     values <- values + 2 * lchoose(sum(is_candidate), sizes)
   }
+  title <- paste("The", toupper(name))
+  if (!any(values < Inf, na.rm = TRUE)) {
+    abort(title, " is infinite at every lambda. Choose lambda with `cv.strongnet()`.")
+  }
   best <- which.min(values)
   lambda <- fit$lambda[best]
-  title <- paste("The", toupper(name))
-  if (!warn_if_collapsed(fit, parts$df[best], parts$rows, title) && length(values) > 1) {
+  if (!warn_if_collapsed(fit, parts, values, title) && length(values) > 1) {
     if (best == length(values) && lambda > 0) {
       warn(
         title,
@@ -168,17 +175,34 @@ criterion_lambda <- function(fit, name, gamma, model) {
   stats::setNames(lambda, name)
 }
 
-warn_if_collapsed <- function(fit, df, rows, title) {
-  has_collapsed <- has_dispersion(fit$settings) && df > rows / 2 && fit$dim[1] >= 0.8 * fit$nobs
+# Warns, and returns TRUE, if the least of `values` is where the likelihood has no bound.
+warn_if_collapsed <- function(fit, parts, values, title) {
+  best <- which.min(values)
+  if (length(best) == 0) {
+    return(FALSE)
+  }
+  df <- parts$df[best]
+  deviance <- parts$deviance[best]
+  if (has_dispersion(fit$settings)) {
+    is_exact <- deviance <= 1e-12 * fit$nulldev || df > parts$rows
+    has_collapsed <- is_exact || (df > parts$rows / 2 && fit$dim[1] >= 0.8 * fit$nobs)
+    cause <- "It collapses as the fit saturates, because the estimated variance falls to 0."
+  } else {
+    # A right model leaves a deviance of the order of 1 for each observation.
+    has_collapsed <- deviance < 0.05 * min(fit$nulldev, parts$rows) ||
+      isTRUE(parts$lambda[best] <= fit$settings$separating_lambda)
+    cause <- "That fit is saturated or separates `y`, so larger coefficients would always fit better."
+  }
   if (has_collapsed) {
     warn(
       title,
       " is least with ",
       round(df),
       " degrees of freedom for ",
-      rows,
-      " observations, and cannot be trusted there. It collapses as the fit saturates, because ",
-      "the estimated variance falls to 0. Choose lambda with `cv.strongnet()`."
+      parts$rows,
+      " observations, and cannot be trusted there. ",
+      cause,
+      " Choose lambda with `cv.strongnet()`."
     )
   }
   has_collapsed
@@ -214,11 +238,11 @@ path_likelihood <- function(fit, s, gamma, model) {
     }
     parts <- if (is.null(model)) saved_constants(fit) else likelihood_constants(model)
     deviances <- if (anyNA(steps) || gamma < 1) path_deviance(model, path) else deviance(fit)[steps]
-    deviances <- pmax(deviances, 0)
+    parts$deviance <- deviances <- pmax(deviances, 0)
     parts$value <- -0.5 * if (family$loss == "gaussian") parts$rows * log(deviances) else deviances
   }
-  df <- degrees_of_freedom(fit, if (gamma < 1) path_at(fit, s) else path, gamma, model)
-  c(parts[c("value", "constant", "rows")], list(df = df + has_dispersion(fit$settings)))
+  df <- degrees_of_freedom(fit, path$lambda, gamma, model) + has_dispersion(fit$settings)
+  c(parts[c("value", "constant", "rows", "deviance")], list(df = df, lambda = path$lambda))
 }
 
 saved_constants <- function(fit) {
@@ -238,7 +262,7 @@ path_deviance <- function(model, path) {
   scales <- spec$y_scales
   path <- rescale_path(path, if (!is.null(scales)) 1 / scales)
   eta <- linear_predictor(model$x, path, spec$offset)
-  loss <- engine_value(engine_evaluate(spec, list(eta = eta)))$loss
+  loss <- evaluate_loss(spec, eta)$loss
   2 * sum(model$response$weights) * loss * mean((scales %||% 1)^2)
 }
 
@@ -248,21 +272,37 @@ object_likelihood <- function(model, path, family) {
   weights <- model$response$weights[used]
   trials <- model$response$trials[used] %||% rep(1, length(y))
   eta <- linear_predictor(model$x, path, model$offset)[used, , , drop = FALSE]
-  aic <- blaming(
-    "`family$aic`",
-    apply(eta, 3, function(eta) {
-      mu <- family$linkinv(as.vector(eta))
-      deviance <- sum(family$dev.resids(y, mu, weights))
-      if (is.function(family$aic)) family$aic(y, trials, mu, weights, deviance) else NA
-    })
-  )
+  means <- lapply(asplit(eta, 3), function(eta) family$linkinv(as.vector(eta)))
+  deviances <- vapply(means, function(mu) sum(family$dev.resids(y, mu, weights)), 1)
+  general <- fractional_likelihood(family, y, trials, weights)
+  if (!is.null(general)) {
+    constants <- general(response_rows(model$response, used), model$settings)
+    return(c(constants, list(value = -deviances / 2, deviance = deviances)))
+  }
+  aic <- if (is.function(family$aic)) {
+    blaming(
+      "`family$aic`",
+      unlist(Map(family$aic, list(y), list(trials), means, list(weights), deviances))
+    )
+  }
   if (all(is.na(aic))) {
     abort(
       "This `family` has no likelihood (quasi families never do), so it has no AIC or BIC. ",
       "Choose lambda with `cv.strongnet()`."
     )
   }
-  list(value = has_dispersion(model$settings) - aic / 2, constant = 0, rows = sum(used))
+  value <- has_dispersion(model$settings) - aic / 2
+  list(value = value, constant = 0, rows = sum(used), deviance = deviances)
+}
+
+# `poisson()` gives a count that is not whole a likelihood of 0, and `binomial()` rounds it. The named
+# families' likelihoods take any count, so they stand in then.
+fractional_likelihood <- function(family, y, trials, weights) {
+  trials <- if (any(trials > 1)) trials else weights
+  counts <- switch(c(family$family, "")[1], poisson = y, binomial = c(trials, trials * y))
+  if (length(counts) && any(abs(counts - round(counts)) > 1e-7)) {
+    families()[[family$family]]$likelihood
+  }
 }
 
 # The part of the log-likelihood that the deviance leaves out, and the BIC's N. A family's record

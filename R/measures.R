@@ -26,8 +26,24 @@ is_valid_prediction <- function(eta, weights, family) {
 
 y_log_ratio <- function(y, mu) y * (log(pmax(y, 1e-300)) - log(mu))
 
-# Like glmnet, this keeps probabilities within 1e-5 of 0 and 1.
-class_deviance <- function(y, mu) 2 * y_log_ratio(y, pmin(pmax(mu, 1e-5), 1 - 1e-5))
+# glmnet keeps probabilities within 1e-5 of 0 and 1.
+class_deviance <- function(y, mu, least = 1e-5) {
+  2 * y_log_ratio(y, pmin(pmax(mu, least), 1 - least))
+}
+
+# The family's record, for scoring predictions of this response. The bound on probabilities must be
+# far below the rarest outcome, or it would hide every effect on that.
+scoring_family <- function(settings, response) {
+  family <- family_record(settings)
+  if (identical(family$row_deviance, class_deviance)) {
+    used <- response_rows(response, response$weights > 0)
+    y <- if (is.matrix(used$y)) used$y else cbind(1 - used$y, used$y)
+    rates <- c(y, crossprod(y, used$weights / sum(used$weights)))
+    least <- max(min(1e-5, rates[rates > 0] / 1000), 1e-15)
+    family$row_deviance <- function(y, mu) class_deviance(y, mu, least)
+  }
+  family
+}
 
 # Each row's error, summed over classes or responses, as a rows-by-lambdas matrix.
 row_errors <- function(measure, eta, y, family) {

@@ -17,12 +17,13 @@ strongnet_frame <- function(...) {
 }
 
 # `frame` holds the arguments of `strongnet()`. `data_frame` is that of the call the user
-# wrote, whose `weights`, `offset` and `subset` may name columns of `data`.
+# wrote, whose arguments with an entry per row may name columns of `data`.
 read_model <- function(frame, caller, data_frame = frame) {
   default_nulls(strongnet, frame)
   dots <- eval(quote(list(...)), frame)
   check_dots(dots, names(formals(strongnet)), c("maxp", "path"), c(formula = "x", s = "lambda"))
-  data <- read_data(frame, data_frame, caller)
+  by_name <- merge_control(state$control, check_control(frame$control))$match.rows
+  data <- read_data(frame, data_frame, caller, by_name)
   x <- data$x
   if (nrow(x) == 0 || ncol(x) == 0) {
     abort("`x` must have at least one row and one column.")
@@ -31,7 +32,6 @@ read_model <- function(frame, caller, data_frame = frame) {
   family <- family_record(settings)
   warn_if_missing_code(x, data$y, data$weights, "y")
   response <- read_response(data$y, data$weights, nrow(x), settings)
-  settings["family_object"] <- list(family$complete(response))
   offset <- match_responses(data$offset, response$classnames %||% response$names, "offset")
   widths <- if (!is.null(data$layout)) {
     stats::setNames(term_widths(data$layout), term_names(data$layout))
@@ -43,6 +43,9 @@ read_model <- function(frame, caller, data_frame = frame) {
     x = x,
     response = response,
     offset = read_offset(offset, nrow(x), response$count),
+    given_family = settings[c("family", "family_object", "cox_ties")],
+    columns = data$columns,
+    by_name = by_name,
     original_y = data$y,
     rows = data$rows,
     row_labels = data$row_labels,
@@ -63,7 +66,12 @@ read_model <- function(frame, caller, data_frame = frame) {
       distribute = read_distribute(frame$distribute)
     )
   )
-  model <- hold_out(model, frame$validation, frame$validation.patience)
+  validation <- in_data("validation", frame, data$columns, caller)
+  model <- hold_out(model, validation, frame$validation.patience)
+  warn_if_idle(frame, model)
+  if (!is.function(model$penalty$exclude) && !is.function(model$penalty$factors)) {
+    model$penalty$fixed <- read_penalty(model$penalty, x)
+  }
   model$checkpoint <- read_checkpoint_name(frame$checkpoint, x)
   if (!is.null(model$penalty$group)) {
     settings$joins_responses <- family$has_many_responses
@@ -77,7 +85,8 @@ read_model <- function(frame, caller, data_frame = frame) {
   model$settings <- c(
     settings,
     limits,
-    training_penalty(model, if (!is.null(model$validation)) -model$validation$rows),
+    list(factors = NULL, group = NULL),
+    match_rows = by_name,
     tol = check_number(frame$tol, "tol", 1e-16, 1),
     maxit = control$maxit,
     memory = model$resources$memory,
@@ -89,56 +98,31 @@ read_model <- function(frame, caller, data_frame = frame) {
   model$settings$group_sparsity <- read_group_sparsity(frame$group.sparsity, model$penalty$group)
   model$settings$adaptive_power <- read_adaptive(frame$adaptive)
   model$settings$nonconvex <- read_nonconvex(frame$nonconvex, frame$nonconvex.gamma, model$settings)
-  model$settings$validation_rows <- model$validation$rows
+  model$settings$validation_rows <- model$validation$split$test
   model$settings$time_units <- time_units(data$layout, x)
   model$grid <- read_grid(frame, control, limits)
   mode <- check_choice(frame$type.gaussian, "type.gaussian", c("covariance", "naive"))
   model$grid$is_naive <- mode == "naive" || family$loss != "gaussian" || family$has_many_responses
-  adapt_penalty(model)
+  model$grid$is_unstretched <- is_unstretched_checkpoint(model$checkpoint)
+  train_on(model, model$validation$split$train)
 }
 
-read_data <- function(frame, data_frame, caller) {
-  if (!is_given("x", frame)) {
-    abort("`x` is missing. Give the predictors, or a formula.")
+# Arguments that only modify another, which was not given.
+warn_if_idle <- function(frame, model) {
+  if (is_given("validation.patience", frame) && is.null(model$validation)) {
+    warn("`validation.patience` is ignored, as there is no `validation`.")
   }
-  if (!inherits(frame$x, "formula")) {
-    for (name in c("data", "subset", "na.action")) {
-      if (!is.null(blaming(paste0("`", name, "`"), given(name, frame)))) {
-        abort("`", name, "` can only be used when `x` is a formula.")
-      }
-    }
-    data <- read_predictors(frame$x)
-    rest <- list(y = given("y", frame), weights = data_frame$weights, offset = data_frame$offset)
-    data$row_labels <- row_labels(data$x) %||% row_labels(rest$y)
-    rest <- Map(match_rows, rest, list(data$row_labels), names(rest))
-    return(without_missing_responses(c(data, rest)))
+  if (!is.null(model$maxp) && !model$relax) {
+    warn("`maxp` is ignored, as it needs `relax = TRUE`.")
   }
-  if (!is.null(given("data", frame)) && !is.null(given("y", frame))) {
-    abort(
-      "Give either `y` or `data`, and not both. A formula takes its response from the left of ",
-      "`~`."
+  group <- model$penalty$group
+  is_plain <- nlevels(group) == length(group) && model$response$count == 1
+  if (isTRUE(frame$group) && is_plain && !inherits(frame$x, "formula")) {
+    warn(
+      "`group = TRUE` has no effect, as `x` has no factors, and each column is a group of its ",
+      "own. If some are the dummies of one factor, give `group` a label for each column."
     )
   }
-  data <- given("data", frame) %||% given("y", frame)
-  if (is.matrix(data)) {
-    data <- as.data.frame(data)
-  }
-  if (!is.null(data) && !is.list(data)) {
-    abort("`data` must be a data frame.")
-  }
-  in_data <- function(name, frame) {
-    expression <- eval(call("substitute", as.name(name)), frame)
-    if (!is_given(name, frame) || !any(all.vars(expression) %in% names(data))) {
-      return(blaming(paste0("`", name, "`"), given(name, frame)))
-    }
-    blaming(paste0("`", name, "`"), eval(expression, data, caller))
-  }
-  extras <- list(
-    weights = in_data("weights", data_frame),
-    offset = in_data("offset", data_frame),
-    subset = in_data("subset", frame)
-  )
-  read_formula(frame$x, data, extras, frame$na.action)
 }
 
 read_settings <- function(frame, layout) {
@@ -191,84 +175,4 @@ read_grid <- function(frame, control, limits) {
     if (grid$min_ratio == 1) abort("`lambda.min.ratio` must be less than 1.")
   }
   grid
-}
-
-# The penalty, with any filter functions run on the given rows alone.
-training_penalty <- function(model, rows = NULL) {
-  read_penalty(model$penalty, model$x, function() {
-    data <- list(x = model$x, y = model$original_y, weights = model$response$weights)
-    if (is.null(rows)) data else lapply(data, take_rows, rows)
-  })
-}
-
-# The model that gave `fit`, from its data. A fit keeps its settings, but no data.
-restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
-  settings <- fit$settings
-  if (is.null(x)) {
-    abort("`x` is missing: give the data that the model was fitted to.")
-  }
-  rest <- list(y = y, weights = weights, offset = offset)
-  if (!is.null(fit$rows) && is.null(settings$layout) && is_on_disk(x)) {
-    x <- file_matrix(x)
-  }
-  if (!is.null(fit$rows) && NROW(x) == settings$total_rows) {
-    kept <- function(value, name) {
-      if (NROW(value) != settings$total_rows) {
-        return(value)
-      }
-      take_rows(match_rows(value, row_labels(x), name), fit$rows)
-    }
-    rest <- Map(kept, rest, names(rest))
-    x <- take_rows(if (is.data.frame(x)) as.data.frame(x) else x, fit$rows)
-  }
-  data <- read_new_predictors(fit, x, "x", with_response = is.null(y))
-  if (nrow(data$x) != fit$nobs) {
-    abort("`x` must have the ", fit$nobs, " rows that were fitted, not ", nrow(data$x), ".")
-  }
-  if (settings$is_weighted && is.null(weights)) {
-    abort("The fit used `weights`, and does not keep them, so give them again.")
-  }
-  labels <- row_labels(data$x) %||% row_labels(rest$y)
-  y <- add_strata(match_rows(rest$y, labels, "y") %||% data$y, data$strata)
-  weights <- match_rows(rest$weights, labels, "weights")
-  response <- read_response(y, weights, fit$nobs, settings, "y", response_names(fit))
-  response$weights[settings$validation_rows] <- 0
-  if (settings$is_stratified && is.null(response$strata)) {
-    abort("The fit had strata, but `y` has none. Add them with `strong_stratifySurv()`.")
-  }
-  check_count(response$count, "y", length(as_path(fit)$beta), "responses", "column")
-  list(
-    x = data$x,
-    response = response,
-    settings = settings,
-    resources = list(threads = thread_count(), memory = settings$memory),
-    offset = total_offset(fit, data, rest$offset, "offset", labels),
-    grid = list(lambda = fit$lambda)
-  )
-}
-
-# The offset that was passed as an argument plus the one in the formula, if the fit had them.
-total_offset <- function(fit, data, offset, name, labels = row_labels(data$x)) {
-  needs_argument <- fit$offset && (is.null(data$offset) || fit$settings$layout$has_offset_argument)
-  if (needs_argument && is.null(offset)) {
-    abort("The fit used an offset, so `", name, "` is needed.")
-  }
-  if (!needs_argument) {
-    if (!is.null(offset)) {
-      warn("`", name, "` is ignored, as the fit had no `offset` argument.")
-    }
-    return(data$offset)
-  }
-  responses <- if (is.list(fit$beta)) length(fit$beta) else 1
-  if (length(offset) == 1) {
-    offset <- matrix(offset, nrow(data$x), responses)
-  }
-  offset <- match_responses(match_rows(offset, labels, name), response_names(fit), name)
-  read_offset(offset, nrow(data$x), responses, name) + (data$offset %||% 0)
-}
-
-# For methods that are given the original data through `...`.
-model_from_dots <- function(fit, dots) {
-  check_dots(dots, NULL, names(formals(strongnet)))
-  restore_model(fit, dots[["data"]] %||% dots[["x"]], dots[["y"]], dots$weights, dots$offset)
 }

@@ -83,20 +83,20 @@ convexity_test <- function(path, model) {
     }
     x <- held_columns(model, columns)
     solution <- path_on_columns(take_steps(path, step), columns)
-    hessian <- loss_hessian(x, solution, spec, model)
+    eta <- linear_predictor(x, solution, spec$offset, model$resources$threads)
+    hessian <- loss_hessian(x, as.vector(eta), spec, model)
     # The allowance lets collinear unpenalized columns pass.
     added <- c(0[settings$intercept], added) + 1e-9 * abs(diag(hessian))
     !is.null(or_null(chol(add_penalty(hessian, added))))
   }
 }
 
-# The Hessian of the loss at a `solution`, in any intercept and the standardized columns of `x`. It
+# The Hessian of the loss at `eta`, in any intercept and the standardized columns of `x`. It
 # comes from central differences of the residuals.
-loss_hessian <- function(x, solution, spec, model) {
+loss_hessian <- function(x, eta, spec, model) {
   threads <- model$resources$threads
-  eta <- as.vector(linear_predictor(x, solution, spec$offset, threads))
   bend <- function(directions, nudge) {
-    at <- function(eta) engine_value(engine_evaluate(spec, list(eta = eta)))$residual
+    at <- function(eta) evaluate_loss(spec, eta)$residual
     (at(eta - nudge * directions) - at(eta + nudge * directions)) / (2 * nudge)
   }
   if (family_record(model$settings)$is_survival) {
@@ -135,4 +135,23 @@ print_stationarity <- function(fit) {
     )
     writeLines(c(strwrap(note), ""))
   }
+}
+
+# The largest lambda at which some column separates y, or NULL. A bounded penalty lets its
+# coefficient grow until only rows with one value of it are left with any residual.
+separating_lambda <- function(path, model) {
+  columns <- ever_active(path$beta)
+  predictor <- function(steps) linear_predictor(model$x, take_steps(path, steps), model$offset)
+  if (length(columns) == 0 || diff(range(predictor(length(path$lambda)))) < 9) {
+    return(NULL)
+  }
+  x <- held_columns(model, columns)
+  spec <- fit_spec(model)
+  moments <- column_moments(x, spec$weights)
+  z <- standard_columns(x, moments$means, moments$spreads)
+  left <- matrix(abs(evaluate_loss(spec, predictor(TRUE))$residual), nrow(x))
+  average <- function(values) as.matrix(Matrix::crossprod(values, proportions(left, 2)))
+  is_flat <- average(z^2) - average(z)^2 < 1e-3 & as.matrix(path$beta[[1]][columns, ] != 0)
+  steps <- which(colSums(is_flat, na.rm = TRUE) > 0)
+  if (length(steps)) path$lambda[steps[1]]
 }

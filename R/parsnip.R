@@ -4,7 +4,9 @@
 #' `logistic_reg()`, `multinom_reg()` and `poisson_reg()`. It does not matter which package is
 #' loaded first. parsnip's `penalty` is strongnet's `lambda`, and its `mixture` is `alpha`. Pass any
 #' other arguments of [strongnet()] to `set_engine()`. Case weights and sparse matrices are
-#' supported.
+#' supported. With a formula given to `fit()`, so are `offset()` and `group = TRUE`. A recipe or
+#' `fit_xy()` does not say which dummies belong together, so there `group` needs a label for each
+#' column.
 #'
 #' ```r
 #' model <- linear_reg(penalty = 0.1, mixture = 1) |>
@@ -45,16 +47,71 @@ strongnet_parsnip <- function(
 ) {
   default_nulls(strongnet_parsnip)
   penalty <- read_lambda(check_number(penalty, "penalty", 0), "penalty")
-  if (is.null(lambda)) {
-    largest <- suppressWarnings(strongnet(x, y, ..., alpha = alpha, nlambda = 1))$lambda
-    ratio <- lambda.min.ratio %||% (max(alpha, 1e-3) * if (NROW(x) < NCOL(x)) 0.01 else 1e-4)
-    steps <- seq(0, 1, length.out = check_number(nlambda, "nlambda", 1, 1e4, whole = TRUE))
-    lambda <- largest * check_number(ratio, "lambda.min.ratio", 0, 1)^steps
+  arguments <- with_formula_terms(list(...), x, parent.frame())
+  fit_with <- function(...) {
+    do.call(function(...) strongnet(x, y, alpha = alpha, ...), c(arguments, list(...)))
   }
-  fit <- strongnet(x, y, ..., alpha = alpha, lambda = union(read_lambda(lambda), penalty))
+  if (is.null(lambda)) {
+    top <- suppressWarnings(fit_with(nlambda = 1))
+    depth <- top$settings$grid_depth * if (NROW(x) < NCOL(x)) 0.01 else 1e-4
+    ratio <- lambda.min.ratio %||% (max(alpha, 1e-3) * depth)
+    steps <- seq(0, 1, length.out = check_number(nlambda, "nlambda", 1, 1e4, whole = TRUE))
+    lambda <- top$lambda * check_number(ratio, "lambda.min.ratio", 0, 1)^steps
+  }
+  fit <- fit_with(lambda = union(read_lambda(lambda), penalty))
+  fit$settings$has_formula_offset <- attr(arguments, "has_formula_offset")
   fit$call <- without_data(match.call(), "strongnet_parsnip")
   fit$penalty <- penalty
   fit
+}
+
+# parsnip turns a formula into a matrix, and drops its offset and its terms. They are found again in
+# the environment from which it calls an engine.
+with_formula_terms <- function(arguments, x, caller) {
+  holds_formula <- function(place) {
+    inherits(get0("formula", place, inherits = FALSE), "formula") && is.data.frame(place$data)
+  }
+  is_parsnip <- environmentName(topenv(caller)) == "parsnip"
+  place <- if (is_parsnip) Find(holds_formula, list(caller, parent.env(caller)))
+  if (is.null(place)) {
+    return(arguments)
+  }
+  terms <- stats::terms(place$formula, data = place$data)
+  if (is.null(attr(terms, "offset")) && !isTRUE(arguments[["group"]])) {
+    return(arguments)
+  }
+  frame <- stats::model.frame(terms, place$data)
+  if (isTRUE(arguments[["group"]])) {
+    columns <- stats::model.matrix(terms, frame)
+    labels <- c("(Intercept)", attr(terms, "term.labels"))[attr(columns, "assign") + 1]
+    arguments$group <- factor(labels, unique(labels))[
+      match(colnames(x), colnames(columns)),
+      drop = TRUE
+    ]
+  }
+  offset <- stats::model.offset(frame)
+  if (!is.null(offset) && !is.null(arguments[["offset"]])) {
+    abort("Give the offset either in the formula or as `offset`, and not both.")
+  }
+  arguments$offset <- offset %||% arguments[["offset"]]
+  structure(arguments, has_formula_offset = !is.null(offset))
+}
+
+# `model`, set to add the offset of its formula for the rows of `new_data`.
+with_new_offset <- function(model, new_data) {
+  terms <- model$preproc$terms
+  if (is.null(attr(terms, "offset"))) {
+    return(model)
+  }
+  if (!isTRUE(model$fit$settings$has_formula_offset)) {
+    warn("This model was fitted without the `offset()` in its formula. Fit it again.")
+    return(model)
+  }
+  frame <- stats::model.frame(stats::delete.response(terms), new_data, na.action = stats::na.pass)
+  for (type in names(model$spec$method$pred)) {
+    model$spec$method$pred[[type]]$args$newoffset <- unname(stats::model.offset(frame))
+  }
+  model
 }
 
 parsnip_models <- list(
@@ -161,7 +218,7 @@ parsnip_predict <- function(object, new_data, type = NULL, opts = list(), penalt
   if (length(penalty) > 1 && !identical(type, "raw")) {
     abort("`penalty` must be one number. `multi_predict()` takes several.")
   }
-  object <- at_penalty(object, penalty)
+  object <- with_new_offset(at_penalty(object, penalty), new_data)
   class(object) <- setdiff(class(object), "_strongnet")
   predict(object, new_data = new_data, type = type, opts = opts, ...)
 }

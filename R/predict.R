@@ -64,16 +64,11 @@ predict.strongnet <- function(
   if (type == "nonzero") {
     return(shape_nonzero(object, path, steps))
   }
-  if (is.null(given("newx", environment())) == is.null(newdata)) {
-    abort(
-      if (is.null(newdata)) {
-        "`newx` is missing. Give the rows to predict."
-      } else {
-        "Give `newx` or `newdata`, and not both."
-      }
-    )
+  newx <- either(newx = given("newx", environment()), newdata = newdata)
+  if (is.null(newx)) {
+    abort("`newx` is missing. Give the rows to predict.")
   }
-  newx <- framed_labels(newdata %||% newx, object$settings$layout)
+  newx <- framed_labels(newx, object$settings$layout)
   if (is_on_disk(newx)) {
     needed <- ever_active(path$beta)
     object$settings$variants <- path$variants %||% object$settings$variants
@@ -132,7 +127,7 @@ path_at <- function(fit, s, exact = FALSE, gamma = 1, dots = list()) {
   if (!is.null(s)) {
     s <- read_lambda(s, "s", finite = exact)
   }
-  if (exact && !all(s %in% fit$lambda)) {
+  if (exact && !all(s %in% (if (gamma < 1) fit$relaxed else fit)$lambda)) {
     return(solve_at(fit, s, gamma, dots))
   }
   path <- blended_path(fit, gamma)
@@ -140,6 +135,9 @@ path_at <- function(fit, s, exact = FALSE, gamma = 1, dots = list()) {
     return(path)
   }
   warn_if_outside(fit, s)
+  if (gamma < 1) {
+    warn_if_not_relaxed(fit, s)
+  }
   interpolate_path(path, s)
 }
 
@@ -152,11 +150,15 @@ named_lambda <- function(fit, s, gamma, model) {
   if (!is.character(s)) {
     return(s)
   }
+  if (identical(s, "lambda.min") && !is.null(fit$validation)) {
+    return(c(lambda.min = fit$validation$lambda.min))
+  }
   if (isTRUE(startsWith(s[1], "lambda."))) {
     abort(
       "`s` must be numeric, or \"aic\", \"bic\" or \"ebic\". Only a cross-validated fit takes ",
       quoted(s[1]),
-      "; see `cv.strongnet()`."
+      "; see `cv.strongnet()`.",
+      if (!is.null(fit$validation)) " This one takes \"lambda.min\", from its `validation` rows."
     )
   }
   criterion_lambda(fit, check_choice(s, "s", criteria), gamma, model)
@@ -164,7 +166,7 @@ named_lambda <- function(fit, s, gamma, model) {
 
 step_names <- function(s, path) {
   if (is.character(s)) {
-    return(check_choice(s, "s", criteria))
+    return(check_choice(s, "s", c(criteria, "lambda.min")))
   }
   names(s) %||% paste0("s", seq_along(path$lambda) - is.null(s))
 }
@@ -189,6 +191,20 @@ warn_if_outside <- function(fit, s) {
   }
 }
 
+warn_if_not_relaxed <- function(fit, s) {
+  last <- min(fit$relaxed$lambda)
+  if (last > min(fit$lambda) && any(s < last * (1 - 1e-9))) {
+    warn(
+      "There is no relaxed fit below lambda = ",
+      brief(last),
+      ", where the model grows larger than `maxp` or cannot be refitted. So the one at that lambda ",
+      "is used for `s` = ",
+      brief(min(s)),
+      "."
+    )
+  }
+}
+
 solve_at <- function(fit, s, gamma, dots) {
   model <- model_from_dots(fit, dots)
   model$grid$lambda <- sort(unique(s), decreasing = TRUE)
@@ -198,7 +214,19 @@ solve_at <- function(fit, s, gamma, dots) {
   }
   warn_if_separated(path, model)
   if (gamma < 1) {
-    path <- blend_paths(path, relax_path(path, model), gamma)
+    model$maxp <- max(most_relaxed(model), fit$relaxed$df)
+    relaxed <- relax_path(path, model)
+    unrelaxed <- setdiff(path$lambda, relaxed$lambda)
+    if (length(unrelaxed)) {
+      abort(
+        "There is no relaxed fit at `s` = ",
+        brief(unrelaxed[1]),
+        ", where the model has more than `maxp` = ",
+        model$maxp,
+        " nonzero coefficients or cannot be refitted. Use a larger `s`, or `gamma = 1`."
+      )
+    }
+    path <- blend_paths(path, relaxed, gamma)
   }
   variants <- if (is_source(model$x)) describe_variants(model, path)
   c(interpolate_path(path, s), list(variants = variants))

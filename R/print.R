@@ -25,8 +25,9 @@
 #'   \item{`estimate`}{The coefficient, on the original scale of its column.}
 #'   \item{`standardized`}{The coefficient times the standard deviation of its column.}
 #'   }
-#'   The variables are sorted by the Euclidean norm of their standardized coefficients, and the
-#'   levels of a factor stay together. The first 30 rows are printed; use `print(x, top = )` to see
+#'   The variables are sorted by the standard deviation of their part of the linear predictor, and
+#'   the levels of a factor stay together. For one column, that is the size of its standardized
+#'   coefficient, and for a term such as `poly()`, the Euclidean norm of those is used. The first 30 rows are printed; use `print(x, top = )` to see
 #'   more.
 #'
 #'   Without `s`, `summary()` returns a data frame with a row for each lambda, which also has the
@@ -44,6 +45,7 @@
 #' @export
 print.strongnet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   default_nulls(print.strongnet)
+  warn_if_not_printed(...)
   print_call(x$call, x$na.action)
   print_stationarity(x)
   table <- list(Df = x$df, `%Dev` = round(100 * x$dev.ratio, 2))
@@ -102,6 +104,7 @@ describe_penalty <- function(settings) {
 #' @method print summary.strongnet
 #' @export
 print.summary.strongnet <- function(x, digits = 3, ...) {
+  warn_if_not_printed(...)
   overview <- attr(x, "overview")
   cat(
     paste0(format(paste0(names(overview), ":")), " ", overview, "\n", recycle0 = TRUE),
@@ -125,8 +128,14 @@ deviance.strongnet <- function(object, ...) {
 
 #' @rdname print.strongnet
 #' @export
-nobs.strongnet <- function(object, ...) object$nobs
+nobs.strongnet <- function(object, ...) {
+  check_dots(list(...), "object", "use.fallback")
+  object$nobs
+}
 
 #' @rdname print.strongnet
 #' @export
-family.strongnet <- function(object, ...) object$settings$family_object %||% object$settings$family
+family.strongnet <- function(object, ...) {
+  check_dots(list(...), "object")
+  object$settings$family_object %||% object$settings$family
+}

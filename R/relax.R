@@ -10,8 +10,9 @@
 #'
 #' @param fit A fit from [strongnet()].
 #' @param x The predictors that `fit` was fitted to.
-#' @param ... The `y` that `fit` was fitted to, and its `weights` and `offset` if it had any. Other
-#'   arguments of [strongnet()] are accepted and ignored, because the fit remembers its settings.
+#' @param ... The `y` that `fit` was fitted to, and its `weights` and `offset` if it had any. For a
+#'   formula, `data` may take the place of `x`. Other arguments of [strongnet()] are accepted, but the
+#'   fit keeps its own settings, and you get a warning if they differ.
 #' @param maxp A number. Lambdas with more nonzero coefficients than this are not refitted. The
 #'   default is the number of rows minus 3.
 #' @param path,check.args `TRUE` or `FALSE`. They are accepted so that glmnet scripts run, and have
@@ -41,6 +42,9 @@ relax.strongnet <- function(fit, x, ..., maxp = NULL, path = FALSE, check.args =
 # If any active set separates y, the last is the likeliest to.
 relaxed_fit <- function(path, model, call) {
   relaxed <- relax_path(path, model)
+  if (is.null(relaxed)) {
+    return(NULL)
+  }
   last <- take_steps(relaxed, length(relaxed$lambda))
   refit <- model
   refit$settings <- as_lasso(model$settings)
@@ -55,49 +59,65 @@ as_lasso <- function(settings) {
   replace(settings, c("alpha", "joins_responses"), list(1, FALSE))
 }
 
-relax_path <- function(path, model) {
-  relax_paths(list(path), model, list(model$response$weights))[[1]]
+relax_path <- function(path, model) relax_paths(list(path), list(model))[[1]]
+
+most_relaxed <- function(model) {
+  check_number(model$maxp %||% max(sum(model$response$weights > 0) - 3, 0), "maxp", 0)
 }
 
-# Each path's active sets without a penalty, under its own weights, on the ever-active columns.
-relax_paths <- function(paths, model, weights) {
-  sets <- Map(paths, weights, f = function(path, weights) {
-    maxp <- check_number(model$maxp %||% max(sum(weights > 0) - 3, 0), "maxp", 0)
-    if (all(path$df > maxp)) {
-      abort(
-        "There is nothing to relax, because every lambda has more than `maxp` = ",
-        maxp,
-        " nonzero coefficients. Raise `maxp`, or use a larger `lambda`."
-      )
-    }
-    stats::setNames(active_sets(path$beta), seq_along(path$df))[path$df <= maxp]
+# Each path's active sets without a penalty, or NULL if none can be fitted. The `models` are one
+# model, trained on each path's rows. Only the ever-active columns are read.
+relax_paths <- function(paths, models, is_needed = TRUE) {
+  sets <- Map(paths, models, f = function(path, model) {
+    stats::setNames(active_sets(path$beta), seq_along(path$df))[path$df <= most_relaxed(model)]
   })
+  has_sets <- lengths(sets) > 0
+  if (!all(has_sets)) {
+    (if (is_needed) abort else warn)(
+      "There is nothing to relax",
+      if (!is_needed) " in some folds",
+      ", because every lambda has more than `maxp` = ",
+      most_relaxed(models[!has_sets][[1]]),
+      " nonzero coefficients. Raise `maxp`, or use a larger `lambda`."
+    )
+  }
+  relaxed <- vector("list", length(paths))
+  if (any(has_sets)) {
+    relaxed[has_sets] <- refit_sets(paths[has_sets], models[has_sets], sets[has_sets])
+  }
+  relaxed
+}
+
+refit_sets <- function(paths, models, sets) {
+  model <- models[[1]]
   count <- ncol(model$x)
   columns <- which(tabulate(c(1L, unlist(sets, use.names = FALSE)), count) > 0)
-  model$x <- model$x[, columns, drop = FALSE]
-  if (is_source(model$x)) {
-    model$x <- read_source(model$x, threads = model$resources$threads)
-  }
-  model$grid <- list(lambda = 0)
-  model$settings <- as_lasso(model$settings)
-  model$settings[c("lower", "upper")] <- lapply(model$settings[c("lower", "upper")], `[`, columns)
+  x <- held_columns(model, columns)
   places <- replace(integer(count), columns, seq_along(columns))
-  specs <- Map(sets, weights, f = function(sets, weights) {
+  specs <- Map(sets, models, f = function(sets, model) {
+    model[c("x", "grid", "is_refit")] <- list(x, list(lambda = 0), TRUE)
+    model$settings <- as_lasso(model$settings)
+    model$settings[c("lower", "upper")] <- lapply(model$settings[c("lower", "upper")], `[`, columns)
     sets <- lapply(sets, function(set) list(columns = places[set]))
-    c(fit_spec(model, weights), list(active_sets = sets))
+    c(problem_spec(model), list(active_sets = sets))
   })
-  refits <- fit_paths(model$x, specs, model$resources["threads"])
+  refits <- fit_paths(x, specs, model$resources["threads"])
   Map(refits, paths, sets, f = function(refit, path, sets) {
     steps <- as.integer(names(sets))
     refit[c("lambda", "screening")] <- list(path$lambda[steps], lapply(path$screening, `[`, steps))
-    c(spread_path(certified_steps(refit), columns, count), is_relaxed = TRUE)
+    refit <- certified_steps(refit)
+    if (!is.null(refit)) c(spread_path(refit, columns, count), is_relaxed = TRUE)
   })
 }
 
 certified_steps <- function(refit) {
   failed <- is.infinite(refit$kkt)
   if (all(failed)) {
-    abort("None of the relaxed fits converged to within `tol`. Raise `tol` or `maxit`.")
+    warn(
+      "None of the relaxed fits converged to within `tol`, so only the penalized fit is kept. ",
+      "Raise `tol` or `maxit`."
+    )
+    return(NULL)
   }
   if (any(failed)) {
     lambda <- brief(refit$lambda[failed][1])

@@ -20,7 +20,7 @@
 #' @param data Another name for the predictors or the data frame that were fitted.
 #' @param weights,offset The numeric weights and offset that were fitted, if there were any.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
-#' @param newdata New rows to predict, in place of `data`. No residuals are computed for them.
+#' @param newdata,newx New rows to predict, in place of `data`. No residuals are computed for them.
 #' @return `fitted()` returns the same as `predict(type = "response")`, and `residuals()` returns a
 #'   matrix or array of the same shape.
 #'
@@ -85,9 +85,14 @@ augment.strongnet <- function(
   newdata = NULL,
   weights = NULL,
   offset = NULL,
-  gamma = NULL
+  gamma = NULL,
+  newx = NULL
 ) {
   check_dots(list(...), names(formals(augment.strongnet)), aliases = c(lambda = "s"))
+  newdata <- either(newdata = newdata, newx = newx)
+  if (!is.null(newdata) && !is.null(y %||% weights)) {
+    warn("`y` and `weights` are ignored, as `newdata` gets no residuals.")
+  }
   if (is.null(data) == is.null(newdata)) {
     abort("Give either `data`, which the model was fitted to, or `newdata`.")
   }
@@ -135,10 +140,8 @@ fitted.cv.strongnet <- fitted.strongnet
 augment.cv.strongnet <- augment.strongnet
 
 fitted_data <- function(x, data) {
-  if (is.null(x) == is.null(data)) {
+  either(x = x, data = data) %||%
     abort("A fit holds no data, so pass the data that were fitted, as either `x` or `data`.")
-  }
-  x %||% data
 }
 
 # Only a criterion needs the response, so it is not asked for.
@@ -158,7 +161,8 @@ fitted_rows <- function(fit, value) {
 
 predict_fitted <- function(at, x, offset, type) {
   fit <- at$fit
-  offset <- fitted_rows(fit, match_rows(offset, row_labels(x), "offset"))
+  offset <- offset %||% replay_argument(fit$settings$layout, "offset", x)
+  offset <- fitted_rows(fit, match_rows(offset, row_labels(x), "offset", matches_rows(fit)))
   values <- predict.strongnet(fit, fitted_rows(fit, x), at$s, type, FALSE, offset, gamma = at$gamma)
   if (nrow(values) != fit$nobs) {
     abort("`x` must have the ", fit$nobs, " rows that were fitted, not ", nrow(values), ".")

@@ -16,7 +16,7 @@ read_tuning <- function(object, s, gamma, dots = list()) {
 }
 
 # A row for each nonzero coefficient at each lambda. A variable's columns stay together, and the
-# variables come in order of the norm of their standardized coefficients.
+# variables come in order of the variance of their part of the linear predictor.
 selected_table <- function(at, with_zeros = FALSE) {
   fit <- at$fit
   path <- path_at(fit, at$s, gamma = at$gamma)
@@ -29,7 +29,13 @@ selected_table <- function(at, with_zeros = FALSE) {
   layout <- fit$settings$layout
   widths <- if (!is.null(layout)) term_widths(layout)
   variable <- if (is.null(layout)) column else rep(seq_along(widths), widths)[column]
-  size <- stats::ave(standardized^2, paste(step, variable), FUN = sum)
+  # No two dummies of a term are nonzero together, so their covariance is minus the product of
+  # their means. This variance is the same however the levels share out a constant.
+  known <- fit$settings$data_summary
+  shift <- gather(3) * as.double(known$means)[match(column, known$columns)]
+  shift[is.na(shift)] <- 0
+  others <- stats::ave(shift, paste(step, variable, class), FUN = sum) - shift
+  size <- stats::ave(standardized^2 - shift * others, paste(step, variable), FUN = sum)
   table <- data.frame(
     term = fitted_names(fit)[column],
     variable = (if (is.null(layout)) fitted_names(fit) else term_names(layout))[variable],
@@ -96,6 +102,7 @@ selected_summary <- function(at) {
 #' @export
 print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
   default_nulls(print.strongnet_selected)
+  warn_if_not_printed(...)
   table <- as.data.frame(x)
   if (is.null(attr(x, "heading")) || ncol(x) != 4 + !is.null(x[["class"]])) {
     print(table, digits = digits, ...)

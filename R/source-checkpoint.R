@@ -15,14 +15,19 @@ read_checkpoint_name <- function(checkpoint, x) {
 }
 
 # What the engine takes: the numbers that were `saved` last, if any, and a function to `save` more.
-open_checkpoint <- function(file, x, spec) {
-  digest <- fit_digest(x, spec)
+# The engine certifies the saved solutions again, and refuses those of another problem.
+open_checkpoint <- function(file) {
+  saved <- read_checkpoint(file)
+  if (!is.null(saved)) {
+    inform("Resuming from the checkpoint ", quoted(file), ", after checking its solutions.")
+  }
+  is_stretched <- is.null(saved) || isTRUE(saved$is_stretched)
   save <- function(progress) {
     # A process that dies while it writes must not spoil the last checkpoint.
     draft <- tempfile(basename(file), dirname(file))
     on.exit(unlink(draft))
     contents <- structure(
-      list(digest = digest, progress = progress),
+      list(progress = progress, is_stretched = is_stretched, format_version = format_version),
       class = "strongnet_checkpoint"
     )
     is_saved <- tryCatch(
@@ -34,50 +39,32 @@ open_checkpoint <- function(file, x, spec) {
       warn("The `checkpoint` file ", quoted(file), " could not be written. The fit goes on.")
     }
   }
-  list(saved = if (file.exists(file)) saved_progress(file, digest), save = save)
+  list(saved = saved$progress, save = save)
 }
 
-saved_progress <- function(file, digest) {
+# The contents of the file, or NULL if there is none.
+read_checkpoint <- function(file) {
+  if (is.null(file) || !file.exists(file)) {
+    return(NULL)
+  }
   give_up <- function(condition) if (is_time_limit(condition)) stop(condition)
   contents <- tryCatch(readRDS(file), error = give_up, warning = give_up)
-  advice <- " To start afresh, remove it or give `checkpoint` another name."
-  if (!inherits(contents, "strongnet_checkpoint")) {
-    abort("The file ", quoted(file), " is not a checkpoint, or is damaged.", advice)
-  }
-  if (!identical(contents$digest, digest)) {
+  is_whole <- inherits(contents, "strongnet_checkpoint") &&
+    is.list(contents) &&
+    is.double(contents$progress)
+  if (!is_whole) {
     abort(
-      "The checkpoint ",
+      "The file ",
       quoted(file),
-      " was made with other data, other arguments or another version of strongnet.",
-      advice
+      " is not a checkpoint, or is damaged. To start afresh, remove it or give `checkpoint` ",
+      "another name."
     )
   }
-  inform("Resuming from the checkpoint ", quoted(file), ".")
-  contents$progress
+  if (is.null(contents$format_version)) contents else check_format(contents, "checkpoint")
 }
 
-# A checksum of all that decides the solutions. What only ends a path is left out, so that a fit can
-# be taken further, and so are the files' names and dates, so that they can be copied elsewhere.
-fit_digest <- function(x, spec) {
-  plain <- function(spec) {
-    is_left_out <- names(spec) %in% c("dfmax", "pmax", "maxit", "patience", "family_object")
-    Filter(Negate(is.function), spec[!is_left_out])
-  }
-  spec$validation <- plain(spec$validation)
-  family <- lapply(spec$family_object[c("family", "link", "linkinv", "variance")], deparse)
-  parts <- lapply(x$parts, function(part) {
-    list(
-      part$stamp[-2],
-      part$first_row,
-      part$used,
-      if (!is.null(part$matrix)) engine_matrix(part$matrix)
-    )
-  })
-  version <- getNamespaceVersion("strongnet")
-  bytes <- serialize(list(version, plain(spec), family, parts, x$rows), NULL, version = 2)
-  # The header names the version of R.
-  bytes[1:14] <- as.raw(0)
-  writeBin(bytes, scratch <- tempfile())
-  on.exit(unlink(scratch))
-  unname(tools::md5sum(scratch))
+# A path that was begun without `grid_stretch()` must go on with the lambdas that it has.
+is_unstretched_checkpoint <- function(file) {
+  saved <- read_checkpoint(file)
+  !is.null(saved) && !isTRUE(saved$is_stretched)
 }

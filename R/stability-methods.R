@@ -21,6 +21,7 @@
 #' @export
 print.stability_selection <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   default_nulls(print.stability_selection)
+  warn_if_not_printed(...)
   print_call(x$call)
   ranking <- stability_ranking(x, Inf)
   units <- if (is.null(x$group)) "variables" else "groups"

@@ -105,7 +105,7 @@ stability_selection <- function(
     pfer,
     cutoff,
     q,
-    candidates = sum(factors > 0 & is.finite(factors)),
+    candidates = count_candidates(model, unit, factors),
     pairs = check_number(pairs, "pairs", 2, 1e4, whole = TRUE),
     assumption = check_choice(assumption, "assumption", c("unimodal", "none"))
   )
@@ -114,11 +114,15 @@ stability_selection <- function(
   probability[factors[unit] == 0] <- NA
   names(probability) <- colnames(model$x) %||% engine_numbered_names(ncol(model$x))
   selected <- which(probability >= rule$cutoff - 1e-9)
+  picked <- vapply(picks, `[[`, 1L, "count")
+  if (length(selected) == 0) {
+    explain_empty_selection(picked, rule, model)
+  }
   result <- list(
     probability = probability,
     selected = selected[order(-probability[selected])],
-    picked = vapply(picks, `[[`, 1L, "count"),
-    group = group_labels(model, frame$group),
+    picked = picked,
+    group = `attr<-`(model$penalty$group, "are_terms", NULL),
     call = without_data(match.call(), "stability_selection"),
     format_version = format_version
   )
@@ -183,27 +187,9 @@ selection_rule <- function(pfer, cutoff, q, candidates, pairs, assumption) {
   c(options[best, ], list(candidates = candidates, pairs = pairs, assumption = assumption))
 }
 
-# The rows of each half. The halves of a pair are disjoint and of one size.
-draw_halves <- function(model, pairs) {
-  used <- which(model$response$weights > 0)
-  if (length(used) < 6) {
-    abort("`x` must have at least 6 rows of positive weight to be split in halves.")
-  }
-  strata <- fold_strata(model$response$y, family_record(model$settings))[used]
-  halves <- lapply(seq_len(pairs), function(pair) {
-    dealt <- draw_folds(length(used), 2, strata)
-    if (length(used) %% 2 == 1) {
-      dealt[which(dealt == 1)[sample.int(sum(dealt == 1), 1)]] <- NA
-    }
-    unname(split(used, dealt))
-  })
-  unlist(halves, recursive = FALSE)
-}
-
 pick_on_halves <- function(model, halves, q) {
   specs <- lapply(halves, function(rows) {
-    held_out <- seq_len(nrow(model$x))[-rows]
-    spec <- fold_spec(model, replace(model$response$weights, held_out, 0), held_out)
+    spec <- problem_spec(train_on(model, rows))
     # `pmax` counts columns, so it leaves room for the unpenalized and the q widest groups.
     widths <- if (is.null(spec$group)) rep(1, q) else sort(tabulate(spec$group), decreasing = TRUE)
     unpenalized <- spec$factors[spec$group %||% TRUE] == 0
@@ -224,7 +210,16 @@ pick_on_halves <- function(model, halves, q) {
       path_trouble(failed[[1]], model)
     )
   }
-  Map(first_entries, paths, specs, q)
+  picks <- Map(first_entries, paths, specs, q)
+  # Between given lambdas, or too few, more than q can enter at once. A finer path finds the first.
+  is_overshot <- vapply(picks, `[[`, 1L, "count") == 0 &
+    vapply(paths, function(path) path$stop_reason == "pmax" || max(path$df) > q, NA)
+  is_coarse <- !is.null(model$grid$lambda) || model$grid$nlambda < 100
+  if (is_coarse && any(is_overshot)) {
+    model$grid[c("lambda", "min_ratio", "nlambda")] <- list(NULL, 0.01, 100)
+    picks[is_overshot] <- pick_on_halves(model, halves[is_overshot], q)
+  }
+  picks
 }
 
 # The penalized groups that have entered by the last lambda at which there are at most `q`.
@@ -241,12 +236,20 @@ first_entries <- function(path, spec, q) {
   )
 }
 
-# `group = TRUE` numbers the terms, whose names say more.
-group_labels <- function(model, given) {
-  group <- model$penalty$group
-  if (isTRUE(given)) {
-    names <- names(model$penalty$widths) %||% colnames(model$x) %||% paste0("V", levels(group))
-    levels(group) <- make.unique(names)
+explain_empty_selection <- function(picked, rule, model) {
+  if (mean(picked > 0) >= rule$cutoff) {
+    return(inform("No variable was picked in enough of the halves to be selected."))
   }
-  group
+  warn(
+    "Nothing could be selected, because ",
+    sum(picked == 0),
+    " of the ",
+    length(picked),
+    " halves picked no variable. ",
+    if (is.null(model$grid$lambda)) {
+      "Their paths ended before any had entered, or more than `q` entered together."
+    } else {
+      "Add smaller values to `lambda`, or leave it out."
+    }
+  )
 }

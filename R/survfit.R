@@ -3,20 +3,29 @@
 #' Estimates the baseline hazard with the coefficients held at their penalized values, and returns
 #' survival curves. A fit does not keep its data, so you must pass the data that were fitted.
 #'
-#' The curves have no standard errors unless you pass `se.fit = TRUE`. Those standard errors do not
-#' allow for the selection of the variables.
+#' The curves have no standard errors unless you pass `se.fit = TRUE`, `conf.int` or `conf.type`.
+#' They allow for the variance of the baseline hazard and for that of the nonzero coefficients, and
+#' at `lambda = 0` they equal those of [survival::coxph()]. The variance of the coefficients is the
+#' inverse of their information, plus any ridge term. As in `coxph()`, it is the robust variance if
+#' some weights are not whole numbers.
+#'
+#' At a positive lambda, the standard errors treat the selected variables as if they had been chosen
+#' in advance, and do not allow for the bias that shrinkage brings. The intervals then describe the
+#' precision of the penalized curve, and may cover the true one less often than their level says.
 #'
 #' @param formula A Cox fit from [strongnet()] or [cv.strongnet()]. The argument has this name
 #'   because the generic does.
 #' @param s A numeric vector of lambdas. For a cross-validation, it may also be `"lambda.1se"` (the
-#'   default) or `"lambda.min"`.
+#'   default) or `"lambda.min"`. For either kind of fit, it may be `"aic"`, `"bic"` or `"ebic"`.
 #' @param x,y,weights,offset The data that were fitted. For a fit made from a formula, `x` is the
 #'   data frame and `y` can be left out.
 #' @param newx,newoffset,newstrata The predictors of the rows for which you want curves, with their
 #'   offset and strata if the fit had those. By default there is one curve for each stratum, at the
 #'   mean of the linear predictor.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
-#' @param ... Arguments passed to [survival::survfit.coxph()].
+#' @param ... Arguments of [survival::survfit.coxph()], such as `se.fit`, `conf.int` and
+#'   `start.time`. `id` and `individual` are not supported.
+#' @param data,newdata Other names for `x` and `newx`.
 #' @return A `survfit` object, or a list of them if `s` has several values.
 #' @examples
 #' veteran <- survival::veteran
@@ -37,46 +46,84 @@ survfit.strongnet <- function(
   newoffset = NULL,
   newstrata = NULL,
   gamma = 1,
-  ...
+  ...,
+  data = NULL,
+  newdata = NULL
 ) {
   default_nulls(survfit.strongnet)
   fit <- check_fit(formula, "formula")
   if (!family_record(fit$settings)$is_survival) {
     abort("`survfit()` needs a fit with `family = \"cox\"`.")
   }
-  model <- restore_model(fit, x, y, weights, offset)
-  response <- model$response
-  path <- path_at(fit, s, gamma = gamma)
+  options <- read_curve_options(list(...))
+  model <- restore_model(fit, either(x = x, data = data), y, weights, offset)
+  path <- path_at(fit, named_lambda(fit, s, gamma, model), gamma = gamma)
   eta <- linear_predictor(model$x, path, model$offset)
-  rows <- list(y = as_surv(response$y), weight = response$weights)
-  rows$stratum <- response$strata_names[response$strata]
-  if (!is.null(newx)) {
-    new <- read_new_predictors(fit, newx)
-    new_eta <- predict_with_gaps(new$x, path, total_offset(fit, new, newoffset, "newoffset"))
-    if (anyNA(new_eta)) {
-      abort(
-        "`newx` has missing values in columns whose coefficients are nonzero. Fill them in, or ",
-        "leave those rows out."
-      )
-    }
-    newstrata <- match_rows(newstrata, row_labels(new$x), "newstrata")
-    newstrata <- read_new_strata(newstrata %||% new$strata, response$strata_names, nrow(new$x))
-  }
+  new <- read_curve_rows(
+    fit,
+    model,
+    path,
+    either(newx = newx, newdata = newdata),
+    newoffset,
+    newstrata
+  )
   curves <- lapply(seq_along(path$lambda), function(k) {
-    data <- list2DF(c(rows, list(eta = eta[, 1, k])), nrow(eta))[rows$weight > 0, ]
-    arguments <- list(formula = fixed_cox_model(data, fit$settings$cox_ties), se.fit = FALSE)
-    if (!is.null(newx)) {
-      arguments$newdata <- data.frame(
-        eta = new_eta[, 1, k],
-        row.names = make.unique(rownames(new$x) %||% as.character(seq_len(nrow(new$x))))
-      )
-      arguments$newdata$stratum <- newstrata
+    solution <- list(lambda = gamma * path$lambda[k], beta = path$beta[[1]][, k], eta = eta[, 1, k])
+    columns <- if (options$se.fit) which(solution$beta != 0)
+    arguments <- c(list(formula = fixed_cox_model(model, solution, columns)), options)
+    if (!is.null(new)) {
+      arguments$newdata <- data.frame(eta = new$eta[, 1, k], row.names = new$names)
+      arguments$newdata$z <- if (length(columns)) as.matrix(new$x[, columns, drop = FALSE])
+      arguments$newdata$stratum <- new$strata
     }
-    curve <- do.call(survival::survfit, utils::modifyList(arguments, Filter(length, list(...))))
+    curve <- blaming("`survfit()`", do.call(survival::survfit, arguments))
     curve$call <- call("survfit", quote(fit), s = path$lambda[k])
     curve
   })
   if (length(curves) == 1) curves[[1]] else curves
+}
+
+read_curve_options <- function(options) {
+  known <- c("se.fit", "conf.int", "conf.type", "stype", "ctype", "type", "censor", "start.time")
+  known <- c(
+    known,
+    intersect(
+      "time0",
+      names(formals(utils::getS3method("survfit", "coxph", envir = asNamespace("survival"))))
+    )
+  )
+  options <- Filter(length, options)
+  full <- known[pmatch(names(options), known)]
+  names(options)[!is.na(full)] <- full[!is.na(full)]
+  check_dots(options, names(formals(survfit.strongnet)), known, c(lambda = "s"))
+  has_limits <- !is.null(options$conf.int) || !(options$conf.type %||% "none") %in% "none"
+  options$se.fit <- check_flag(options$se.fit %||% has_limits, "se.fit")
+  options
+}
+
+# The rows to draw curves for, with their linear predictors `eta`, or NULL for the default curves.
+read_curve_rows <- function(fit, model, path, newx, newoffset, newstrata) {
+  if (is.null(newx)) {
+    if (!is.null(newoffset %||% newstrata)) {
+      warn("`newoffset` and `newstrata` are ignored, as there is no `newx`.")
+    }
+    return(NULL)
+  }
+  new <- read_new_predictors(fit, newx)
+  eta <- predict_with_gaps(new$x, path, total_offset(fit, new, newoffset, "newoffset"))
+  if (anyNA(eta)) {
+    abort(
+      "`newx` has missing values in columns whose coefficients are nonzero. Fill them in, or ",
+      "leave those rows out."
+    )
+  }
+  newstrata <- match_rows(newstrata, row_labels(new$x), "newstrata", matches_rows(fit))
+  list(
+    x = new$x,
+    eta = eta,
+    names = make.unique(rownames(new$x) %||% as.character(seq_len(nrow(new$x)))),
+    strata = read_new_strata(newstrata %||% new$strata, model$response$strata_names, nrow(new$x))
+  )
 }
 
 #' @rdname survfit.strongnet
@@ -89,33 +136,81 @@ survfit.cv.strongnet <- function(formula, s = c("lambda.1se", "lambda.min"), gam
 
 read_new_strata <- function(strata, known, rows) {
   if (is.null(known)) {
+    if (!is.null(strata)) {
+      warn("`newstrata` is ignored, as the fit has no strata.")
+    }
     return(NULL)
   }
   if (is.null(strata)) {
     abort("The fit has strata, so `newstrata` is needed.")
   }
   check_count(length(strata), "newstrata", rows, "rows of `newx`")
-  unseen <- setdiff(as.character(strata), known)
+  # A label may be given without the quotes of `cross_strata()`, if it is clear without them.
+  bare <- gsub("\"", "", known, fixed = TRUE)
+  labels <- c(known, replace(bare, bare %in% bare[duplicated(bare)], NA))
+  found <- rep(known, 2)[match(as.character(strata), labels, incomparables = NA)]
+  unseen <- unique(as.character(strata)[is.na(found)])
   if (length(unseen)) {
     abort("`newstrata` has strata that were not fitted: ", quoted(unseen), ".")
   }
-  as.character(strata)
+  found
 }
 
-# A `coxph` fit whose one covariate is the linear predictor, with its coefficient held at 1.
-fixed_cox_model <- function(data, ties) {
-  formula <- if (is.null(data$stratum)) y ~ eta else y ~ eta + strata(stratum)
-  environment(formula) <- list2env(list(strata = survival::strata), parent = baseenv())
-  eval(bquote(survival::coxph(
-    .(formula),
-    data,
+# A `coxph` fit whose coefficient of the linear predictor is held at 1. Those of the `columns` are
+# held at 0, and carry the variance.
+fixed_cox_model <- function(model, solution, columns) {
+  response <- model$response
+  if (length(columns) > most_coupled_coefficients) {
+    abort("`se.fit` needs at most ", most_coupled_coefficients, " nonzero coefficients.")
+  }
+  data <- list(y = as_surv(response$y), weight = response$weights, eta = solution$eta)
+  data$stratum <- response$strata_names[response$strata]
+  data <- list2DF(data, length(solution$eta))
+  data$z <- if (length(columns)) as.matrix(held_columns(model, columns))
+  terms <- c("eta", if (length(columns)) "z", if (!is.null(data$stratum)) "strata(stratum)")
+  scope <- list2env(list(strata = survival::strata), parent = baseenv())
+  held <- c(1, numeric(length(columns)))
+  cox <- eval(bquote(survival::coxph(
+    .(stats::reformulate(terms, "y", env = scope)),
+    data[data$weight > 0, ],
     weights = weight,
-    ties = .(ties),
-    init = 1,
+    ties = .(model$settings$cox_ties),
+    init = held,
     iter.max = 0,
     robust = FALSE,
+    nocenter = NULL,
     model = TRUE
   )))
+  cox$coefficients[] <- held
+  cox$var[] <- 0
+  if (length(columns)) {
+    cox$var[-1, -1] <- coefficient_variance(model, solution, columns, cox)
+  }
+  cox
+}
+
+# Columns that repeat others, as a factor's last dummy does, get a variance of 0. That changes
+# nothing in the variance of a curve.
+coefficient_variance <- function(model, solution, columns, cox) {
+  settings <- model$settings
+  spec <- fit_spec(model)
+  x <- held_columns(model, columns)
+  scales <- if (settings$standardize) column_moments(x, spec$weights)$spreads else 1
+  factors <- settings$factors[settings$group[columns] %||% columns] %||% 1
+  is_relaxed <- isTRUE(settings$is_relaxed)
+  ridge <- rep_len((1 - settings$alpha) * solution$lambda * factors * !is_relaxed, length(columns))
+  hessian <- add_penalty(loss_hessian(x, solution$eta, spec, model), ridge)
+  factor <- independent_root(hessian, tolerance = 1e-8)
+  variance <- 0 * hessian
+  if (length(factor$kept)) {
+    variance[factor$kept, factor$kept] <- chol2inv(factor$root)
+  }
+  variance <- variance / tcrossprod(rep_len(scales, length(columns))) / sum(model$response$weights)
+  weights <- model$response$weights[model$response$weights > 0]
+  if (all(weights == floor(weights))) {
+    return(variance)
+  }
+  crossprod((weights * stats::residuals(cox, "score")[, -1, drop = FALSE]) %*% variance)
 }
 
 utils::globalVariables("weight")

@@ -26,12 +26,13 @@
 #' max(abs(paths$slopes))
 #' plot(paths)
 #' @export
-inner_products <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
+inner_products <- function(fit, x, y = NULL, weights = NULL, offset = NULL, ..., data = NULL) {
+  check_dots(list(...), names(formals(inner_products)))
   fit <- check_fit(fit)
   if (is.list(fit$beta)) {
     abort("`fit` must have one linear predictor, so it cannot be multinomial or mgaussian.")
   }
-  model <- restore_model(fit, if (!missing(x)) x, y, weights, offset)
+  model <- restore_model(fit, either(x = if (!missing(x)) x, data = data), y, weights, offset)
   products <- exact_products(model, as_path(fit))$products
   products <- matrix(products, fit$dim[1], dimnames = dimnames(fit$beta))
   changes <- products[, -1, drop = FALSE] - products[, -ncol(products), drop = FALSE]

@@ -34,7 +34,7 @@ tidy.strongnet <- function(x, return_zeros = FALSE, ..., s = NULL, gamma = NULL)
   if (!is.null(s)) {
     return(tidy_selected(read_tuning(x, s, gamma, list(...)), return_zeros))
   }
-  check_dots(list(...), c("return_zeros", "s"), aliases = c(lambda = "s"))
+  check_dots(list(...), c("return_zeros", "s"), aliases = c(lambda = "s", penalty = "s"))
   if (!is.null(gamma)) {
     abort("`gamma` needs `s`, the lambda at which to list the variables.")
   }
@@ -81,6 +81,7 @@ tidy_selected <- function(at, return_zeros) {
 #' @rdname tidiers
 #' @exportS3Method generics::glance
 glance.strongnet <- function(x, ...) {
+  check_dots(list(...), "x")
   data.frame(x[c("nulldev", "npasses", "nobs")], kkt = max(x$kkt), stop_reason = x$stop_reason)
 }
 
@@ -89,7 +90,14 @@ glance.strongnet <- function(x, ...) {
 tidy.cv.strongnet <- function(x, ..., s = NULL, gamma = NULL, by_alpha = FALSE) {
   default_nulls(tidy.cv.strongnet)
   if (!is.null(s)) {
+    if (check_flag(by_alpha, "by_alpha")) {
+      abort("`by_alpha` gives error curves, so it cannot be used with `s`.")
+    }
     return(tidy.strongnet(x, ..., s = s, gamma = gamma))
+  }
+  check_dots(list(...), c("s", "by_alpha"), aliases = c(lambda = "s", penalty = "s"))
+  if (!is.null(gamma)) {
+    abort("`gamma` needs `s`, the lambda at which to list the variables.")
   }
   curves <- if (check_flag(by_alpha, "by_alpha")) alpha_curves(x) else gamma_curves(x)
   table <- data.frame(
@@ -107,6 +115,7 @@ tidy.cv.strongnet <- function(x, ..., s = NULL, gamma = NULL, by_alpha = FALSE) 
 #' @rdname tidiers
 #' @exportS3Method generics::glance
 glance.cv.strongnet <- function(x, ...) {
+  check_dots(list(...), "x")
   best <- c(x$relaxed, unclass(x))
   fields <- c("lambda.min", "lambda.1se", "gamma.min", "gamma.1se", "alpha.min")
   data.frame(best[intersect(fields, names(best))], nobs = nobs(x))

@@ -1,12 +1,15 @@
 # Rows that are kept out of a fit, and end its path once they are no longer predicted better.
 
-# `model`, with a weight of 0 on the validation rows, and their own weights in `validation`.
+# `model`, with the split and the held-out rows' own weights in `validation`.
 hold_out <- function(model, validation, patience) {
   patience <- check_number(patience, "validation.patience", 1, whole = TRUE)
   if (is.null(validation)) {
     return(model)
   }
   is_held_out <- validation_flags(validation, model)[model$rows %||% TRUE]
+  if (any(model$response$weights[!is_held_out] > 0)) {
+    model$response <- without_unseen_classes(model, is_held_out)
+  }
   weights <- model$response$weights
   if (!any(weights[is_held_out] > 0)) {
     abort("`validation` selects no row that has a response and a positive weight.")
@@ -15,12 +18,36 @@ hold_out <- function(model, validation, patience) {
     abort("`validation` leaves no row to fit.")
   }
   model$validation <- list(
-    rows = which(is_held_out),
+    split = new_split(which(is_held_out), length(weights)),
     weights = weights * is_held_out,
     patience = patience
   )
-  model$response$weights[is_held_out] <- 0
   model
+}
+
+# No lambda can predict a class that is not fitted, so its rows would only add noise to the choice.
+without_unseen_classes <- function(model, is_held_out) {
+  response <- model$response
+  if (!family_record(model$given_family)$is_classifier || !is.matrix(response$y)) {
+    return(response)
+  }
+  is_unseen <- colSums(response$y * response$weights * !is_held_out) == 0
+  is_lost <- rowSums(response$y[, is_unseen, drop = FALSE]) * response$weights > 0
+  if (!any(is_lost)) {
+    return(response)
+  }
+  warn(
+    "The class ",
+    quoted(response$classnames[is_unseen]),
+    " of `y` occurs only in the `validation` rows, so its ",
+    sum(is_lost),
+    " row(s) are left out."
+  )
+  weights <- replace(response$weights, is_lost, 0)
+  if (NCOL(model$original_y) > 1 || !is.null(model$offset)) {
+    return(replace(response, "weights", list(weights)))
+  }
+  read_response(model$original_y, weights, length(weights), model$given_family)
 }
 
 # A flag for each row of the data as they were given, before any was left out.
@@ -30,7 +57,7 @@ validation_flags <- function(validation, model) {
     abort("`validation` must be a vector of row numbers, of row names, or of TRUE and FALSE.")
   }
   if (is.logical(validation)) {
-    validation <- match_rows(validation, model$row_labels, "validation")
+    validation <- match_rows(validation, model$row_labels, "validation", model$by_name)
     check_count(length(validation), "validation", total, "rows of `x`")
     return(unname(check_complete(validation, "validation")))
   }

@@ -10,6 +10,11 @@ named_data <- function(family = "gaussian") {
   c(data, list(weights = setNames(runif(60), rows)))
 }
 
+local_match_rows <- function(frame = parent.frame()) {
+  strongnet.control(match.rows = TRUE)
+  withr::defer(strongnet.control(match.rows = FALSE), frame)
+}
+
 backwards <- function(value) take_rows(value, rev(seq_len(NROW(value))))
 
 test_that("arguments per column go by name, for every kind of matrix", {
@@ -53,6 +58,7 @@ test_that("a square matrix goes by the names of its rows and of its columns", {
 
 for (family in all_families) {
   test_that(paste("arguments per row and per response go by name, for", family), {
+    local_match_rows()
     data <- named_data(family)
     responses <- switch(family, multinomial = c("a", "b", "c"), mgaussian = c("u", "v"), "o")
     data$offset <- matrix(rnorm(60 * length(responses), sd = 0.2), 60)
@@ -80,6 +86,7 @@ for (family in all_families) {
 }
 
 test_that("a formula's arguments go by the row names of the data", {
+  local_match_rows()
   cars <- replace(mtcars, cbind(3, 6), NA)
   named <- function(value) setNames(value, rownames(cars))
   w <- named(1:32)
@@ -93,6 +100,7 @@ test_that("a formula's arguments go by the row names of the data", {
 })
 
 test_that("the Cox tools go by name", {
+  local_match_rows()
   data <- named_data("cox")
   eta <- data$x[, 1]
   strata <- setNames(rep(1:2, c(20, 40)), names(eta))
@@ -112,6 +120,7 @@ test_that("the Cox tools go by name", {
 })
 
 test_that("rows are reordered aloud, and refused if they match in part", {
+  local_match_rows()
   data <- named_data()
   expect_message(fit_with(data, y = rev(data$y)), "`y` was reordered", class = "strongnet_message")
   expect_equal(fit_with(data, y = c(other = NA, data$y))$beta, fit_with(data)$beta)
@@ -124,6 +133,7 @@ test_that("rows are reordered aloud, and refused if they match in part", {
 })
 
 test_that("names that identify nothing leave the entries in place", {
+  local_match_rows()
   data <- named_data()
   x <- data$x
   y <- data$y

@@ -15,7 +15,7 @@ use strongnet_core::penalty::{
 };
 use strongnet_core::{
     Coefficients, EarlyStop, Error, GainScale, Lambdas, Options, Problem, Result, Runtime, Screen,
-    Validation,
+    Start, Validation,
 };
 
 pub struct Response<'a> {
@@ -163,6 +163,7 @@ pub struct Spec<'a> {
     offset: Option<&'a [f64]>,
     has_intercept: bool,
     residual_scale: Option<f64>,
+    start: Option<Start<'a>>,
 }
 
 impl<'a> Spec<'a> {
@@ -180,11 +181,12 @@ impl<'a> Spec<'a> {
             offset: spec.optional_doubles("offset")?,
             has_intercept: spec.flag("intercept")?,
             residual_scale: spec.number("residual_scale").ok(),
+            start: spec.list("start").map(|own| start(&own)).transpose()?,
         })
     }
 
     pub fn problem(&self) -> Problem<'_> {
-        let Self { weights, offset, has_intercept, residual_scale, .. } = *self;
+        let Self { weights, offset, has_intercept, residual_scale, start, .. } = *self;
         let mut options: Options = self.options;
         if !self.active_sets.is_empty() {
             options.lambdas = Lambdas::Relaxed(&self.active_sets);
@@ -203,9 +205,18 @@ impl<'a> Spec<'a> {
             has_intercept,
             regularization,
             residual_scale,
+            start,
             options,
         }
     }
+}
+
+fn start<'a>(spec: &Input<'a>) -> Result<Start<'a>> {
+    Ok(Start {
+        intercept: spec.number("intercept")?,
+        coefficients: spec.doubles("coefficients")?,
+        reference: spec.number("reference").ok(),
+    })
 }
 
 fn options<'a>(spec: &Input<'a>) -> Result<Options<'a>> {
@@ -213,6 +224,7 @@ fn options<'a>(spec: &Input<'a>) -> Result<Options<'a>> {
         Some(values) => Lambdas::Given(values),
         None => Lambdas::Automatic {
             count: spec.count("nlambda")?,
+            top_ratio: spec.number("top_ratio")?,
             min_ratio: spec.number("min_ratio")?,
             early_stop: EarlyStop {
                 min_steps: spec.count("min_steps")?,

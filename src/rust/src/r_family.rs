@@ -49,7 +49,7 @@ impl Family for RFamily {
         true
     }
 
-    fn starting_intercepts(&self) -> Vec<f64> {
+    fn starting_intercepts(&self, _: Option<&[f64]>) -> Vec<f64> {
         vec![self.starting_intercept]
     }
 }

@@ -1,9 +1,10 @@
 //! Predictions and KKT violations from a finished path, with every product exact. Nothing
 //! here uses the solver, or any bound. A streamed x is read by the same pass as in a fit.
 
-use crate::design::stream::{Batch, Pass};
+use crate::design::stream::{Batch, Findings, Pass};
 use crate::design::{self, Design, Matrix, Predictor, Standardized};
 use crate::error::try_filled;
+use crate::family::Family;
 use crate::kernels::dense;
 use crate::penalty::{Block, Regularization, ScalarTerm, Yardstick};
 use crate::problem::Problem;
@@ -59,6 +60,22 @@ impl Coefficients<'_> {
             design::combine(runtime, &predictors, &beta, x.rows(), eta);
         }
         constants
+    }
+
+    /// The loss at one λ.
+    pub(crate) fn loss(
+        &self,
+        runtime: &Runtime,
+        x: &dyn Matrix,
+        family: &dyn Family,
+        offset: Option<&[f64]>,
+        step: usize,
+    ) -> Result<f64> {
+        let len = x.rows() * self.matrices.len();
+        let mut eta = offset.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
+        let constants = self.add_to(runtime, x, |_| 0.0, step, &mut eta);
+        add_constants(&mut eta, &constants);
+        family.evaluate(&eta, &mut vec![0.0; len])
     }
 }
 
@@ -161,6 +178,18 @@ pub fn violations(
     lambdas: &[f64],
     null_residual: f64,
 ) -> Result<Vec<f64>> {
+    Ok(check(runtime, design, problem, path, lambdas, null_residual)?.0)
+}
+
+/// The violations, and for a streamed x what else its pass found.
+pub(crate) fn check(
+    runtime: &Runtime,
+    design: Design,
+    problem: &Problem,
+    path: &Coefficients,
+    lambdas: &[f64],
+    null_residual: f64,
+) -> Result<(Vec<f64>, Option<Findings>)> {
     let Regularization { groups, alpha, .. } = problem.regularization;
     let (mut inside, mut worst): (Vec<u32>, _) =
         (groups.all().collect(), vec![0.0f64; lambdas.len()]);
@@ -184,6 +213,7 @@ pub fn violations(
     };
     let (x, _) = Standardized::scan(runtime, matrix, problem.weights, problem.scaling, false)?;
     let mut lightest = problem.regularization.lightest(|j| x.size(j));
+    let mut findings = None;
     if let Design::Streamed(stream) = design {
         let residuals = (0..lambdas.len())
             .map(|step| residual(runtime, problem, &x, path, step))
@@ -199,7 +229,9 @@ pub fn violations(
         let pass =
             Pass { scaling: problem.scaling, groups, range: groups.all(), held: &inside, batches };
         let outside = check_stream(runtime, stream, &pass, &[problem.regularization])?.remove(0);
-        (worst, lightest) = (outside.violations, outside.lightest);
+        worst.clone_from(&outside.violations);
+        lightest = outside.lightest;
+        findings = Some(outside);
     }
     let (columns, responses) = (groups.columns_of(&inside), path.matrices.len());
     let predictors: Vec<Predictor> = columns.iter().map(|&j| x.predictor(j as usize)).collect();
@@ -238,7 +270,7 @@ pub fn violations(
             *worst = f64::INFINITY;
         }
     }
-    runtime.check().map(|()| worst)
+    runtime.check().map(|()| (worst, findings))
 }
 
 /// One group's standardized coefficients, gradient and limits, in buffers that are reused.

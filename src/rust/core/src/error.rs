@@ -22,6 +22,8 @@ pub enum Error {
     TooLittleMemory(usize),
     #[error("The `checkpoint` file is damaged. To start afresh, remove it.")]
     DamagedCheckpoint,
+    #[error("The `checkpoint` file was made with other data, other arguments or another family, as its solutions are not those of this fit. To start afresh, remove it or give `checkpoint` another name.")]
+    ForeignCheckpoint,
     #[error("Cannot read {}: {}.", .0.display(), .1)]
     Unreadable(std::path::PathBuf, String),
     /// Raised by the host, such as a user's family function.

@@ -34,8 +34,8 @@ pub use certify::{inner_products, linear_predictor, violations, Coefficients};
 pub use error::{Error, Result};
 pub use fit::fit;
 pub use problem::{
-    EarlyStop, GainScale, Lambdas, Options, Path, Problem, Screen, SparseColumns, Step, StopReason,
-    Validation,
+    EarlyStop, GainScale, Lambdas, Options, Path, Problem, Screen, SparseColumns, Start, Step,
+    StopReason, Validation,
 };
 pub use runtime::{Allocator, Host, Reserve, Runtime, Shortcut, Tuning};
 pub use screening::check_stream;

@@ -1,4 +1,6 @@
-use super::{sum_of_terms, weighted_entropy, Curvature, Family, RowLoss, CURVATURE_FLOOR};
+use super::{
+    mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, RowLoss, CURVATURE_FLOOR,
+};
 use crate::kernels::elementary::{exp, ln_1p_unit};
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -64,8 +66,8 @@ impl Family for Binomial<'_> {
         Ok(Curvature::diagonal(bound))
     }
 
-    fn starting_intercepts(&self) -> Vec<f64> {
+    fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
         let mean = dense::dot(self.y, self.weights).clamp(1e-12, 1.0 - 1e-12);
-        vec![(mean / (1.0 - mean)).ln()]
+        vec![(mean / (1.0 - mean)).ln() - mean_offset(offset, 0, self.weights)]
     }
 }

@@ -3,13 +3,17 @@
 //! At an event time with `d` deaths of total weight `m`, let `R` be the sum of `w·exp(η)`
 //! over those at risk and `D` over the dying. The loss there is
 //! `(m/d)·Σ_l ln(R − f_l·D) − Σ_dying w·η`, where `f_l = l/d` for Efron and 0 for Breslow.
-//! Each row is at risk over one run of event times, so all sums are running sums: O(N).
+//! `risk_sets.rs` takes those sums.
 
+use super::risk_sets::{Network, Node};
 use super::{Curvature, Family, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
+use crate::kernels::{dense, kernel};
 use crate::Result;
-use std::ops::Range;
 use std::sync::Arc;
+
+/// While η spans less than this, every risk and its square can be held in one unit.
+const COMMON_SPAN: f64 = 200.0;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Ties {
@@ -26,31 +30,101 @@ pub struct Survival<'a> {
     pub strata: Option<&'a [i32]>,
 }
 
-/// A row at risk at the event times `enter..leave`, which dies at the last if `dies`.
-struct Subject {
-    row: usize,
-    weight: f64,
-    enter: usize,
-    leave: usize,
-    dies: bool,
-}
-
-/// One logarithm in the loss: `weight·ln(R − fraction·D)` at an event time.
+/// One logarithm in the loss: `weight·ln(R − f·D)`, where `node` holds that sum.
 struct Term {
-    time: usize,
+    node: Node,
     weight: f64,
-    fraction: f64,
 }
 
-struct Stratum {
-    subjects: Vec<Subject>,
-    terms: Vec<Term>,
-    times: usize,
+/// A row that dies, and a term of its event time.
+struct Death {
+    row: usize,
+    node: Node,
 }
 
 pub struct Cox {
-    strata: Arc<[Stratum]>,
+    network: Arc<Network>,
+    terms: Arc<[Term]>,
+    deaths: Vec<Death>,
+    /// A row that is never at risk has a weight of 0 here.
+    weights: Vec<f64>,
     saturated: f64,
+}
+
+/// The risk sets at one η. Each node's sum is in units of `exp(top)`.
+struct Risks {
+    network: Arc<Network>,
+    tops: Tops,
+    /// For each row, `w·exp(η − top)`.
+    of_rows: Vec<f64>,
+    /// For each term, `R − f·D`.
+    totals: Vec<f64>,
+}
+
+enum Tops {
+    Common(f64),
+    ByNode(Vec<f64>),
+}
+
+/// A `Cox` under construction, a stratum at a time.
+struct Builder<'a> {
+    y: Survival<'a>,
+    ties: Ties,
+    network: Network,
+    terms: Vec<Term>,
+    deaths: Vec<Death>,
+    weights: Vec<f64>,
+    saturated: f64,
+}
+
+impl Builder<'_> {
+    fn add_stratum(&mut self, rows: &[usize]) {
+        let y = self.y;
+        let mut dying: Vec<usize> = rows.iter().copied().filter(|&i| y.status[i] > 0.0).collect();
+        dying.sort_by(|&a, &b| y.stop[a].total_cmp(&y.stop[b]));
+        let tied: Vec<&[usize]> = dying.chunk_by(|&a, &b| y.stop[a] == y.stop[b]).collect();
+        let times: Vec<f64> = tied.iter().map(|rows| y.stop[rows[0]]).collect();
+        let up_to = |time: f64| times.partition_point(|&t| t <= time);
+        let has_fractions = |time: usize| self.ties == Ties::Efron && tied[time].len() > 1;
+        let mut runs = Vec::new();
+        for &row in rows {
+            let mut run = y.start.map_or(0, |start| up_to(start[row]))..up_to(y.stop[row]);
+            if run.is_empty() {
+                self.weights[row] = 0.0;
+            } else if y.status[row] > 0.0 && has_fractions(run.end - 1) {
+                run.end -= 1;
+            }
+            runs.extend((!run.is_empty()).then_some((row, run)));
+        }
+        let first = self.network.add_times(times.len(), &runs);
+        for (at_risk, rows) in (first..).zip(&tied) {
+            self.add_event(at_risk, rows);
+        }
+    }
+
+    /// With Efron's fractions, `at_risk` leaves out the `dying`, and a term is `(R − D) + (1 − f)·D`.
+    /// The saturated loss is that when only the dying carry risk, and carry it equally.
+    fn add_event(&mut self, at_risk: Node, dying: &[usize]) {
+        let total: f64 = dying.iter().map(|&row| self.weights[row]).sum();
+        let mut node = at_risk;
+        if self.ties == Ties::Breslow || dying.len() == 1 {
+            self.terms.push(Term { node, weight: total });
+            self.saturated += total * total.ln();
+        } else {
+            let tied = self.network.add_nodes(1);
+            dying.iter().for_each(|&row| self.network.link(row, tied, 1.0));
+            let weight = total / dying.len() as f64;
+            for left in 1..=dying.len() {
+                let share = left as f64 / dying.len() as f64;
+                node = self.network.add_nodes(1);
+                self.network.link(at_risk, node, 1.0);
+                self.network.link(tied, node, share);
+                self.terms.push(Term { node, weight });
+                self.saturated += weight * (total * share).ln();
+            }
+        }
+        self.deaths.extend(dying.iter().map(|&row| Death { row, node }));
+    }
 }
 
 impl Cox {
@@ -58,146 +132,86 @@ impl Cox {
         let stratum_of = |row: usize| y.strata.map_or(0, |strata| strata[row]);
         let mut rows: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] > 0.0).collect();
         rows.sort_by_key(|&row| stratum_of(row));
-        let strata: Arc<[Stratum]> = rows
-            .chunk_by(|&a, &b| stratum_of(a) == stratum_of(b))
-            .map(|rows| Stratum::new(y, weights, rows, ties))
-            .collect();
-        let saturated = strata.iter().map(Stratum::saturated_loss).sum();
-        Self { strata, saturated }
-    }
-
-    /// A subject's share of a term's risk is `risk·c/total`, where `c` is `1 − fraction` at
-    /// its death and otherwise 1. The diagonal sums `weight·share·(1 − share)`.
-    pub fn hessian_diagonal(&self, eta: &[f64]) -> Vec<f64> {
-        let mut diagonal = vec![0.0; eta.len()];
-        for stratum in self.strata.iter() {
-            let (risks, _) = stratum.risks(eta);
-            let totals = stratum.gather(risks.iter().copied());
-            let terms = || stratum.terms.iter().zip(&totals);
-            let first = stratum.scatter(terms().map(|(t, total)| t.weight / total));
-            let second = stratum.scatter(terms().map(|(t, total)| t.weight / total / total));
-            // `scatter` applies c; c² is less by fraction·(1 − fraction).
-            let mut excess = vec![0.0; stratum.times];
-            for (t, total) in terms() {
-                excess[t.time] += t.weight * t.fraction * (1.0 - t.fraction) / total / total;
-            }
-            for ((s, risk), (first, second)) in
-                stratum.subjects.iter().zip(&risks).zip(first.zip(second))
-            {
-                let second = second - if s.dies { excess[s.leave - 1] } else { 0.0 };
-                diagonal[s.row] = risk * (first - risk * second);
-            }
-        }
-        diagonal
-    }
-}
-
-impl Stratum {
-    fn new(y: Survival, weights: &[f64], rows: &[usize], ties: Ties) -> Self {
-        let mut deaths: Vec<usize> = rows.iter().copied().filter(|&i| y.status[i] > 0.0).collect();
-        deaths.sort_by(|&a, &b| y.stop[a].total_cmp(&y.stop[b]));
-        let (mut times, mut terms) = (Vec::new(), Vec::new());
-        for tied in deaths.chunk_by(|&a, &b| y.stop[a] == y.stop[b]) {
-            let total: f64 = tied.iter().map(|&i| weights[i]).sum();
-            let count = if ties == Ties::Efron { tied.len() } else { 1 };
-            terms.extend((0..count).map(|l| Term {
-                time: times.len(),
-                weight: total / count as f64,
-                fraction: l as f64 / count as f64,
-            }));
-            times.push(y.stop[tied[0]]);
-        }
-        let up_to = |time: f64| times.partition_point(|&t| t <= time);
-        let subjects = rows.iter().map(|&row| Subject {
-            row,
-            weight: weights[row],
-            enter: y.start.map_or(0, |start| up_to(start[row])),
-            leave: up_to(y.stop[row]),
-            dies: y.status[row] > 0.0,
-        });
-        Self {
-            subjects: subjects.filter(|s| s.enter < s.leave).collect(),
-            terms,
-            times: times.len(),
-        }
-    }
-
-    /// The loss when only the dying carry risk, and carry it equally.
-    fn saturated_loss(&self) -> f64 {
-        let at_one_time = |terms: &[Term]| -> f64 {
-            let total = terms[0].weight * terms.len() as f64;
-            terms.iter().map(|t| t.weight * (total * (1.0 - t.fraction)).ln()).sum()
+        let mut builder = Builder {
+            y,
+            ties,
+            network: Network::new(weights.len()),
+            terms: Vec::new(),
+            deaths: Vec::new(),
+            weights: weights.to_vec(),
+            saturated: 0.0,
         };
-        self.terms.chunk_by(|a, b| a.time == b.time).map(at_one_time).sum()
+        for rows in rows.chunk_by(|&a, &b| stratum_of(a) == stratum_of(b)) {
+            builder.add_stratum(rows);
+        }
+        let Builder { network, terms, deaths, weights, saturated, .. } = builder;
+        Self { network: network.into(), terms: terms.into(), deaths, weights, saturated }
     }
 
-    /// `w·exp(η − top)` for each subject, and `top`.
-    fn risks(&self, eta: &[f64]) -> (Vec<f64>, f64) {
-        let top = self.subjects.iter().fold(f64::MIN, |top, s| top.max(eta[s.row]));
-        let risks = self.subjects.iter().map(|s| s.weight * exp(eta[s.row] - top));
-        (risks.collect(), top)
+    fn risks(&self, eta: &[f64]) -> Risks {
+        let used = eta.iter().zip(&self.weights).filter(|row| *row.1 > 0.0);
+        let (least, top) = used
+            .fold((f64::MAX, f64::MIN), |(least, top), (&eta, _)| (least.min(eta), top.max(eta)));
+        let (network, tops, of_rows) = if top - least < COMMON_SPAN {
+            let mut of_rows = vec![0.0; eta.len()];
+            write_risks(&self.weights, eta, top, &mut of_rows);
+            (self.network.clone(), Tops::Common(top), of_rows)
+        } else {
+            let (network, tops) = self.network.in_own_units(eta);
+            (network.into(), Tops::ByNode(tops), self.weights.clone())
+        };
+        let totals = gather(&network, &self.terms, of_rows.iter().copied());
+        Risks { network, tops, of_rows, totals }
     }
 
-    /// `R − fraction·D` for each term, with `values` in place of the risks.
-    fn gather(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
-        let mut changes = vec![Compensated::default(); self.times + 1];
-        let mut dying = vec![0.0; self.times];
-        for (subject, value) in self.subjects.iter().zip(values) {
-            changes[subject.leave].add(value);
-            if subject.enter > 0 {
-                changes[subject.enter].add(-value);
-            }
-            dying[subject.leave - 1] += if subject.dies { value } else { 0.0 };
-        }
-        for time in (1..self.times).rev() {
-            let later = changes[time + 1];
-            changes[time].add(later.high);
-            changes[time].low += later.low;
-        }
-        let term = |t: &Term| changes[t.time + 1].value() - t.fraction * dying[t.time];
-        self.terms.iter().map(term).collect()
+    /// Each term's `weight/total`, by which the cumulative hazard steps.
+    fn steps(&self, risks: &Risks) -> Vec<f64> {
+        self.terms.iter().zip(&risks.totals).map(|(term, total)| term.weight / total).collect()
     }
 
-    /// The transpose of `gather`: for each subject, the sum of the terms that it is part of.
-    fn scatter(&self, values: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> + '_ {
-        let mut running = vec![Compensated::default(); self.times + 1];
-        let mut spared = vec![0.0; self.times];
-        let mut total = Compensated::default();
-        for (term, value) in self.terms.iter().zip(values) {
-            total.add(value);
-            running[term.time + 1] = total;
-            spared[term.time] += term.fraction * value;
-        }
-        self.subjects.iter().map(move |s| {
-            let spared = if s.dies { spared[s.leave - 1] } else { 0.0 };
-            Compensated::between(&running, s.enter..s.leave) - spared
-        })
+    /// Each row's expected deaths, which are its risk times its cumulative hazard.
+    fn expected_deaths(&self, risks: &Risks, steps: &[f64]) -> Vec<f64> {
+        let hazards = scatter(&risks.network, &self.terms, steps.iter().copied());
+        risks.of_rows.iter().zip(hazards).map(|(risk, hazard)| risk * hazard).collect()
+    }
+
+    /// With π a row's share of a term's risk, the diagonal sums `weight·π·(1 − π)`.
+    pub fn hessian_diagonal(&self, eta: &[f64]) -> Vec<f64> {
+        let risks = self.risks(eta);
+        let steps = self.steps(&risks);
+        let per_square = steps.iter().zip(&risks.totals).map(|(step, total)| step / total);
+        let squares = scatter(&risks.network.squared(), &self.terms, per_square);
+        let rows = self.expected_deaths(&risks, &steps).into_iter().zip(&risks.of_rows);
+        rows.zip(squares)
+            .map(|((expected, risk), square)| expected - risk * risk * square)
+            .collect()
     }
 }
 
-/// A sum in twice the precision. Late entry subtracts sums that may differ vastly in size.
-#[derive(Clone, Copy, Default)]
-struct Compensated {
-    high: f64,
-    low: f64,
+kernel! {
+    fn write_risks(_, weights: &[f64], eta: &[f64], top: f64, out: &mut [f64]) {
+        for ((out, &w), eta) in out.iter_mut().zip(weights).zip(eta) {
+            let risk = w * exp(eta - top);
+            *out = if w > 0.0 { risk } else { 0.0 };
+        }
+    }
 }
 
-impl Compensated {
-    fn add(&mut self, value: f64) {
-        let sum = self.high + value;
-        let absorbed = sum - self.high;
-        self.low += (self.high - (sum - absorbed)) + (value - absorbed);
-        self.high = sum;
-    }
+/// Each term's sum of the rows' `values`.
+fn gather(network: &Network, terms: &[Term], values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sums = Vec::with_capacity(network.nodes());
+    sums.extend(values);
+    sums.resize(network.nodes(), 0.0);
+    network.gather(&mut sums);
+    terms.iter().map(|term| sums[term.node]).collect()
+}
 
-    fn value(self) -> f64 {
-        self.high + self.low
-    }
-
-    fn between(running: &[Self], range: Range<usize>) -> f64 {
-        let (first, last) = (running[range.start], running[range.end]);
-        (last.high - first.high) + (last.low - first.low)
-    }
+/// The transpose of `gather`. The rows' sums come first in the result.
+fn scatter(network: &Network, terms: &[Term], values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sums = vec![0.0; network.nodes()];
+    terms.iter().zip(values).for_each(|(term, value)| sums[term.node] = value);
+    network.scatter(&mut sums);
+    sums
 }
 
 impl Family for Cox {
@@ -210,51 +224,38 @@ impl Family for Cox {
     }
 
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        residual.fill(0.0);
-        let mut loss = -self.saturated;
-        for stratum in self.strata.iter() {
-            let (risks, top) = stratum.risks(eta);
-            let totals = stratum.gather(risks.iter().copied());
-            let terms = || stratum.terms.iter().zip(&totals);
-            loss += terms().map(|(t, total)| t.weight * total.ln()).sum::<f64>();
-            let hazards = stratum.scatter(terms().map(|(t, total)| t.weight / total));
-            for ((subject, risk), hazard) in stratum.subjects.iter().zip(&risks).zip(hazards) {
-                let deaths = if subject.dies { subject.weight } else { 0.0 };
-                loss -= deaths * (eta[subject.row] - top);
-                residual[subject.row] = deaths - risk * hazard;
-            }
+        let risks = self.risks(eta);
+        let expected = self.expected_deaths(&risks, &self.steps(&risks));
+        residual.iter_mut().zip(expected).for_each(|(residual, expected)| *residual = -expected);
+        let terms = self.terms.iter().zip(&risks.totals);
+        let mut loss = terms.map(|(term, total)| term.weight * total.ln()).sum::<f64>();
+        for &Death { row, node } in &self.deaths {
+            let top = match &risks.tops {
+                Tops::Common(top) => *top,
+                Tops::ByNode(tops) => tops[node],
+            };
+            loss += self.weights[row] * (top - eta[row]);
+            residual[row] += self.weights[row];
         }
-        Ok(loss)
+        Ok(if dense::sum(residual).is_finite() { loss - self.saturated } else { f64::INFINITY })
     }
 
     /// `H = diag(expected deaths) − Σ_terms weight·ππᵀ`, for π the shares of the risk.
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
-        let mut bound = vec![0.0; eta.len()];
-        let mut parts = Vec::new();
-        for stratum in self.strata.iter() {
-            let (risks, _) = stratum.risks(eta);
-            let totals = stratum.gather(risks.iter().copied());
-            let steps = stratum.terms.iter().zip(&totals).map(|(t, total)| t.weight / total);
-            let steps: Vec<f64> = steps.collect();
-            let hazards = stratum.scatter(steps.iter().copied());
-            for ((subject, risk), hazard) in stratum.subjects.iter().zip(&risks).zip(hazards) {
-                bound[subject.row] = risk * hazard + CURVATURE_FLOOR * subject.weight;
-            }
-            parts.push((risks, totals, steps));
-        }
-        let (strata, diagonal) = (self.strata.clone(), bound.clone());
+        let risks = self.risks(eta);
+        let steps = self.steps(&risks);
+        let mut bound = self.expected_deaths(&risks, &steps);
+        dense::axpy(&mut bound, CURVATURE_FLOOR, &self.weights);
+        let diagonal = bound.clone();
+        let terms = self.terms.clone();
         let product = move |v: &[f64], out: &mut [f64]| {
-            for ((out, v), h) in out.iter_mut().zip(v).zip(&diagonal) {
-                *out = h * v;
-            }
-            for (stratum, (risks, totals, steps)) in strata.iter().zip(&parts) {
-                let subjects = || stratum.subjects.iter().zip(risks);
-                let sums = stratum.gather(subjects().map(|(s, risk)| risk * v[s.row]));
-                let means = sums.iter().zip(totals).map(|(sum, total)| sum / total);
-                let shares = stratum.scatter(means.zip(steps).map(|(mean, step)| mean * step));
-                for ((subject, risk), share) in subjects().zip(shares) {
-                    out[subject.row] -= risk * share;
-                }
+            let Risks { network, of_rows, totals, .. } = &risks;
+            let sums = gather(network, &terms, of_rows.iter().zip(v).map(|(risk, v)| risk * v));
+            let means = sums.iter().zip(totals).map(|(sum, total)| sum / total);
+            let shares = scatter(network, &terms, means.zip(&steps).map(|(m, step)| m * step));
+            let rows = diagonal.iter().zip(v).zip(of_rows.iter().zip(shares));
+            for (out, ((h, v), (risk, share))) in out.iter_mut().zip(rows) {
+                *out = h * v - risk * share;
             }
         };
         Ok(Curvature { bound, coupled: Some(Box::new(product)) })

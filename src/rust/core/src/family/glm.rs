@@ -13,10 +13,8 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, TAU};
 const BLOCK: usize = 128;
 /// Where the loss is flat or concave, a row gets this share of Fisher's curvature.
 const LEAST_CURVATURE: f64 = 0.01;
-/// Beyond these values of η a probability would underflow.
-const LOGIT_REACH: f64 = 600.0;
-const PROBIT_REACH: f64 = 35.0;
-const CLOGLOG_REACH: (f64, f64) = (-600.0, 6.4);
+/// Where Fisher's curvature is below this share of the loss, no mean responds to η any more.
+const PLATEAU: f64 = 1e-24;
 
 unsafe extern "C" {
     /// From the C library, which the standard library links.
@@ -34,6 +32,21 @@ pub enum Link {
     Probit,
     Cauchit,
     Cloglog,
+}
+
+impl Link {
+    /// For a link that takes every η, the range beyond which it holds the mean, lest that or its
+    /// square overflow or vanish.
+    fn reach(self) -> Option<(f64, f64)> {
+        match self {
+            Link::Log => Some((-300.0, 300.0)),
+            Link::Logit => Some((-600.0, 600.0)),
+            Link::Probit => Some((-35.0, 35.0)),
+            Link::Cauchit => Some((-1e50, 1e50)),
+            Link::Cloglog => Some((-600.0, 6.4)),
+            Link::Identity | Link::Inverse | Link::Power(_) => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -71,11 +84,25 @@ impl<'a> Glm<'a> {
         Self { y, weights, link, variance, saturated, starting_intercept }
     }
 
+    /// Whether the link holds some mean that y would pull back. The loss is then wrong.
+    fn is_out_of_reach(&self, eta: &[f64]) -> bool {
+        let Some((least, most)) = self.link.reach() else { return false };
+        // A squared error does not tell a tiny mean from 0.
+        let is_squared = self.variance == Variance::Constant;
+        let has_ceiling = self.link != Link::Log;
+        let rows = eta.iter().zip(self.y).zip(self.weights);
+        rows.fold(false, |is_out, ((&eta, &y), &weight)| {
+            let is_below = (eta < least) & (y != 0.0) & !is_squared;
+            let is_above = (eta > most) & !(has_ceiling & ((y == 1.0) | is_squared));
+            is_out | ((is_below | is_above) & (weight > 0.0))
+        })
+    }
+
     /// Calls `visit` with the first row and the terms of each block of rows.
     fn for_blocks(&self, eta: &[f64], mut visit: impl FnMut(usize, &Terms)) {
         let zeros = [0.0; BLOCK];
         let mut means = Means { mean: zeros, rest: zeros, log: zeros, slope: zeros, bend: zeros };
-        let mut terms = Terms { loss: zeros, residual: zeros, curvature: zeros };
+        let mut terms = Terms { loss: zeros, residual: zeros, fisher: zeros, curvature: zeros };
         for (first, eta) in (0..).step_by(BLOCK).zip(eta.chunks(BLOCK)) {
             write_means(self.link, eta, &mut means);
             write_terms(self, first, &means, &mut terms);
@@ -87,12 +114,17 @@ impl<'a> Glm<'a> {
 impl Family for Glm<'_> {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
         let mut loss = 0.0;
+        let mut fisher = 0.0;
         self.for_blocks(eta, |first, terms| {
             let count = BLOCK.min(eta.len() - first);
             residual[first..][..count].copy_from_slice(&terms.residual[..count]);
             loss += dense::sum(&terms.loss[..count]);
+            fisher += dense::sum(&terms.fisher[..count]);
         });
-        Ok(if (loss + dense::sum(residual)).is_finite() { loss } else { f64::INFINITY })
+        // The gradient vanishes on a plateau, which must not pass for a minimum.
+        let is_plateau = self.link.reach().is_some() && loss > 0.0 && fisher < PLATEAU * loss;
+        let is_valid = (loss + dense::sum(residual)).is_finite() && !self.is_out_of_reach(eta);
+        Ok(if is_valid && !is_plateau { loss } else { f64::INFINITY })
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
@@ -105,7 +137,7 @@ impl Family for Glm<'_> {
         Ok(Curvature::diagonal(bound))
     }
 
-    fn starting_intercepts(&self) -> Vec<f64> {
+    fn starting_intercepts(&self, _: Option<&[f64]>) -> Vec<f64> {
         vec![self.starting_intercept]
     }
 }
@@ -131,9 +163,11 @@ impl Means {
 
 kernel! {
     fn write_means(_, link: Link, eta: &[f64], out: &mut Means) {
+        let (least, most) = link.reach().unwrap_or_default();
         match link {
             Link::Identity => out.fill(eta, #[inline(always)] |eta| [eta, 1.0 - eta, ln(eta), 1.0, 0.0]),
             Link::Log => out.fill(eta, #[inline(always)] |eta| {
+                let eta = eta.clamp(least, most);
                 let mean = exp(eta);
                 [mean, 1.0 - mean, eta, mean, 1.0]
             }),
@@ -147,22 +181,23 @@ kernel! {
                 [mean, 1.0 - mean, log, mean / (power * eta), (1.0 / power - 1.0) / eta]
             }),
             Link::Logit => out.fill(eta, #[inline(always)] |eta| {
-                let odds = exp(eta.clamp(-LOGIT_REACH, LOGIT_REACH));
+                let odds = exp(eta.clamp(least, most));
                 let (mean, rest) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
                 [mean, rest, ln(mean), mean * rest, rest - mean]
             }),
             Link::Probit => out.fill(eta, |eta| {
-                let eta = eta.clamp(-PROBIT_REACH, PROBIT_REACH);
+                let eta = eta.clamp(least, most);
                 let (mean, rest) = symmetric(eta, 0.5 * erfc(eta.abs() * FRAC_1_SQRT_2));
                 [mean, rest, ln(mean), exp(-0.5 * eta * eta) / TAU.sqrt(), -eta]
             }),
             Link::Cauchit => out.fill(eta, |eta| {
+                let eta = eta.clamp(least, most);
                 let (mean, rest) = symmetric(eta, FRAC_1_PI * eta.abs().recip().atan());
                 let density = 1.0 / (1.0 + eta * eta);
                 [mean, rest, ln(mean), FRAC_1_PI * density, -2.0 * eta * density]
             }),
             Link::Cloglog => out.fill(eta, |eta| {
-                let hazard = exp(eta.clamp(CLOGLOG_REACH.0, CLOGLOG_REACH.1));
+                let hazard = exp(eta.clamp(least, most));
                 let (mean, rest) = (-(-hazard).exp_m1(), exp(-hazard));
                 [mean, rest, ln(mean), hazard * rest, 1.0 - hazard]
             }),
@@ -183,6 +218,7 @@ fn symmetric(eta: f64, tail: f64) -> (f64, f64) {
 struct Terms {
     loss: [f64; BLOCK],
     residual: [f64; BLOCK],
+    fisher: [f64; BLOCK],
     curvature: [f64; BLOCK],
 }
 
@@ -209,6 +245,7 @@ impl Terms {
             let weighted = |value: f64| if weights[i] > 0.0 { weights[i] * value } else { 0.0 };
             self.loss[i] = weighted(loss + saturated[i]);
             self.residual[i] = weighted(residual);
+            self.fisher[i] = weighted(fisher);
             self.curvature[i] = weighted(observed.max(LEAST_CURVATURE * fisher));
         }
     }

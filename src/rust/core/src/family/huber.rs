@@ -34,9 +34,9 @@ impl Family for Huber<'_> {
     }
 
     /// The median, which no outlier can pull away.
-    fn starting_intercepts(&self) -> Vec<f64> {
-        let mut used: Vec<f64> =
-            self.y.iter().zip(self.weights).filter(|row| *row.1 > 0.0).map(|row| *row.0).collect();
+    fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
+        let rows = (0..self.y.len()).filter(|&i| self.weights[i] > 0.0);
+        let mut used: Vec<f64> = rows.map(|i| self.y[i] - offset.map_or(0.0, |o| o[i])).collect();
         let middle = used.len() / 2;
         vec![*used.select_nth_unstable_by(middle, f64::total_cmp).1]
     }

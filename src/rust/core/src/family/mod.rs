@@ -10,6 +10,7 @@ mod glm;
 mod huber;
 mod multinomial;
 mod poisson;
+mod risk_sets;
 #[cfg(test)]
 mod tests;
 
@@ -50,8 +51,8 @@ pub trait Family: Sync {
         false
     }
 
-    /// A valid first guess at each intercept.
-    fn starting_intercepts(&self) -> Vec<f64> {
+    /// A first guess at each intercept, at which the loss is finite with this offset.
+    fn starting_intercepts(&self, _offset: Option<&[f64]>) -> Vec<f64> {
         vec![0.0; self.responses()]
     }
 
@@ -126,4 +127,11 @@ fn weighted_entropy(y: impl Iterator<Item = f64>, weights: &[f64]) -> f64 {
     let terms = y.zip(weights.iter().cycle());
     let terms = terms.filter(|&(y, _)| y > 0.0 && y != 1.0);
     terms.map(|(y, w)| w * y * y.ln()).sum()
+}
+
+/// The weighted mean of one response's offset.
+fn mean_offset(offset: Option<&[f64]>, response: usize, weights: &[f64]) -> f64 {
+    offset.map_or(0.0, |offset| {
+        dense::dot(&offset[response * weights.len()..][..weights.len()], weights)
+    })
 }

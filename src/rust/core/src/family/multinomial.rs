@@ -1,4 +1,4 @@
-use super::{weighted_entropy, Curvature, Family, CURVATURE_FLOOR};
+use super::{mean_offset, weighted_entropy, Curvature, Family, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -100,8 +100,10 @@ impl Family for Multinomial<'_> {
         })
     }
 
-    fn starting_intercepts(&self) -> Vec<f64> {
-        let classes = self.y.chunks(self.weights.len());
-        classes.map(|y| dense::dot(y, self.weights).max(1e-12).ln()).collect()
+    fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
+        let of_class = |(class, y): (usize, &[f64])| {
+            dense::dot(y, self.weights).max(1e-12).ln() - mean_offset(offset, class, self.weights)
+        };
+        self.y.chunks(self.weights.len()).enumerate().map(of_class).collect()
     }
 }

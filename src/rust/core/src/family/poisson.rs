@@ -60,7 +60,9 @@ impl Family for Poisson<'_> {
         Ok(Curvature::diagonal(bound))
     }
 
-    fn starting_intercepts(&self) -> Vec<f64> {
-        vec![self.mean.ln()]
+    /// No mean starts above that of y, where it could dwarf every residual.
+    fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
+        let used = offset.unwrap_or_default().iter().zip(self.weights).filter(|row| *row.1 > 0.0);
+        vec![self.mean.ln() - used.map(|row| *row.0).reduce(f64::max).unwrap_or(0.0)]
     }
 }

@@ -100,3 +100,69 @@ proptest! {
         families.iter().for_each(|family| check_derivatives(*family, rows, &mut random));
     }
 }
+
+/// The loss less its saturated part and the residual, one event time after another.
+fn plain_cox(y: Survival, weights: &[f64], eta: &[f64], ties: Ties) -> (f64, Vec<f64>) {
+    let rows = || (0..eta.len()).filter(|&i| weights[i] > 0.0);
+    let mut loss = 0.0;
+    let mut residual = vec![0.0; eta.len()];
+    for event in rows().filter(|&i| y.status[i] > 0.0) {
+        let time = y.stop[event];
+        let at_risk = || rows().filter(|&i| y.start.unwrap()[i] < time && time <= y.stop[i]);
+        let dying: Vec<usize> =
+            at_risk().filter(|&i| y.status[i] > 0.0 && y.stop[i] == time).collect();
+        let weight = dying.iter().map(|&i| weights[i]).sum::<f64>() / dying.len() as f64;
+        let turn = dying.iter().position(|&i| i == event).filter(|_| ties == Ties::Efron);
+        let fraction = turn.unwrap_or(0) as f64 / dying.len() as f64;
+        let top = at_risk().map(|i| eta[i]).fold(f64::MIN, f64::max);
+        let risk = |i: usize| {
+            weights[i] * (eta[i] - top).exp() * (1.0 - fraction * f64::from(dying.contains(&i)))
+        };
+        let total: f64 = at_risk().map(risk).sum();
+        let saturated = weight * dying.len() as f64 * (1.0 - fraction);
+        loss += weight * (total / saturated).ln() + weights[event] * (top - eta[event]);
+        residual[event] += weights[event];
+        at_risk().for_each(|i| residual[i] -= weight * risk(i) / total);
+    }
+    (loss, residual)
+}
+
+proptest! {
+    #![proptest_config(config(48))]
+
+    #[test]
+    fn risk_sets_keep_their_digits(rows in 1usize..300, span in 0..5, longest in 0..4, seed: u64) {
+        let mut random = Random::new(seed);
+        let weights = random.weights(rows);
+        let eta: Vec<f64> = random.vector(rows).iter().map(|z| z * 8f64.powi(span)).collect();
+        let mut draw = |most: f64| (0..rows).map(|_| (most * random.uniform()).round()).collect();
+        let [stop, status, gaps]: [Vec<f64>; 3] = [draw(200.0), draw(1.4), draw(20f64.powi(longest))];
+        let start: Vec<f64> = stop.iter().zip(&gaps).map(|(stop, gap)| stop - gap - 1.0).collect();
+        let y = Survival { start: Some(&start), stop: &stop, status: &status, strata: None };
+        for ties in [Ties::Breslow, Ties::Efron] {
+            let (expected_loss, expected) = plain_cox(y, &weights, &eta, ties);
+            let mut residual = vec![0.0; rows];
+            let loss = Cox::new(y, &weights, ties).evaluate(&eta, &mut residual).unwrap();
+            prop_assert!((loss - expected_loss).abs() <= 1e-12 * (1.0 + expected_loss.abs()));
+            prop_assert!(residual.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= 1e-13));
+        }
+    }
+}
+
+#[test]
+fn a_mean_that_the_link_holds_back_is_invalid() {
+    let loss = |y: f64, pair, eta: f64| {
+        Glm::new(&[y], &[1.0], pair, 0.0).evaluate(&[eta], &mut [0.0]).unwrap()
+    };
+    let counts = (Link::Log, Variance::NegativeBinomial { theta: 50.0 });
+    for eta in [-1e17, -400.0, 400.0, 1e17] {
+        assert_eq!(loss(3.0, counts, eta), f64::INFINITY);
+        assert_eq!(loss(3.0, (Link::Log, Variance::Constant), eta), f64::INFINITY);
+        assert_eq!(
+            loss(f64::from(eta < 0.0), (Link::Probit, Variance::Binomial), eta),
+            f64::INFINITY
+        );
+        assert!(loss(f64::from(eta > 0.0), (Link::Probit, Variance::Binomial), eta) < 1e-15);
+    }
+    assert!(loss(0.0, counts, -400.0) < 1e-15);
+}

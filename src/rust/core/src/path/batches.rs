@@ -4,7 +4,7 @@
 //! then checks all the other groups at all of those λ, for all the fits. The solutions before the
 //! first failure stand, and the groups nearest to entering are held next.
 
-use super::{Extent, MARGIN};
+use super::{saved, Extent, MARGIN};
 use crate::design::stream::{Batch, Findings, Pass};
 use crate::design::{Matrix, Stream};
 use crate::problem::tape::{exchange, Tape, Taped};
@@ -98,8 +98,9 @@ pub fn trace_streamed(
     };
     let runs = problems.iter().map(|problem| Run::new(problem, stream.columns()));
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
-    match stream.checkpoint().and_then(|checkpoint| checkpoint.saved()) {
-        Some(saved) => resume(&mut runs, saved)?,
+    let saved = stream.checkpoint().and_then(|checkpoint| checkpoint.saved());
+    match saved.map(|saved| batches.resume(saved)).transpose()?.flatten() {
+        Some(run) => runs = vec![run],
         None => batches.start(&mut runs)?,
     }
     let mut all: Vec<(usize, &mut Run)> = runs.iter_mut().enumerate().collect();
@@ -126,16 +127,27 @@ pub fn trace_streamed(
     Ok(runs.into_iter().map(|run| run.path).collect())
 }
 
-fn resume(runs: &mut [Run], saved: &[f64]) -> Result<()> {
-    let mut tape = Tape::Reading(saved.iter());
-    for run in runs {
-        run.exchange(&mut tape).ok_or(Error::DamagedCheckpoint)?;
-        run.path.reopen(&run.problem.options);
-    }
-    Ok(())
-}
-
 impl<'a> Batches<'a> {
+    /// The saved fit, unless no column has entered it. Starting afresh then costs no more.
+    fn resume(&self, saved: &[f64]) -> Result<Option<Run<'a>>> {
+        let problem = &self.problems[0];
+        let mut run = Run::new(problem, self.stream.columns())?;
+        run.exchange(&mut Tape::Reading(saved.iter())).ok_or(Error::DamagedCheckpoint)?;
+        if !run.path.index_entries(problem.regularization.groups) {
+            return Err(Error::ForeignCheckpoint);
+        } else if run.path.steps.is_empty() {
+            return Ok(None);
+        }
+        let batch = self.most_solutions(self.stream.memory(), 1);
+        let findings = saved::verify(self.runtime, self.stream, problem, &run.path, batch)?;
+        if run.path.steps.iter().all(|step| step.lambda >= run.path.null_lambda) {
+            return Ok(None);
+        }
+        run.reconcile(findings);
+        run.path.reopen(&problem.options);
+        Ok(Some(run))
+    }
+
     /// Only a lone fit has a checkpoint.
     fn save(&self, run: &mut Run) -> Result<()> {
         let Some(checkpoint) = self.stream.checkpoint() else { return Ok(()) };
@@ -148,6 +160,17 @@ impl<'a> Batches<'a> {
     fn bytes(&self, groups: &[u32]) -> usize {
         let columns = self.problems[0].regularization.groups.columns_of(groups);
         columns.iter().map(|&column| self.stream.held_bytes(column)).sum()
+    }
+
+    /// A pass has each residual twice: as it is, and laid out for the columns that it reads.
+    fn solution_bytes(&self, fits: usize) -> usize {
+        16 * self.stream.rows() * self.problems[0].family.responses() * fits.max(1)
+    }
+
+    /// The solutions of each fit that a pass may check, when this much of the budget is spare.
+    fn most_solutions(&self, spare_bytes: usize, fits: usize) -> usize {
+        ((spare_bytes / 3 + UNCOUNTED_BYTES) / self.solution_bytes(fits))
+            .clamp(1, BATCH.1 * 13 / 10)
     }
 
     fn spare_beside(&self, groups: &[u32]) -> usize {
@@ -243,12 +266,9 @@ impl<'a> Batches<'a> {
             self.stream.memory(),
             self.bytes(&order[..order.len().min(needed.len() + runs.len())]),
         );
-        // A pass has each residual twice: as it is, and laid out for the columns that it reads.
-        let per_solution =
-            16 * self.stream.rows() * self.problems[0].family.responses() * runs.len().max(1);
-        let most_solutions = ((memory.saturating_sub(least) / 3 + UNCOUNTED_BYTES) / per_solution)
-            .clamp(1, BATCH.1 * 13 / 10);
-        let residuals = (most_solutions * per_solution).saturating_sub(UNCOUNTED_BYTES);
+        let most_solutions = self.most_solutions(memory.saturating_sub(least), runs.len());
+        let residuals =
+            (most_solutions * self.solution_bytes(runs.len())).saturating_sub(UNCOUNTED_BYTES);
         let cheap = (self.whole_bytes / CHEAP_SHARE)
             .min(CHEAP_BYTES)
             .max(self.runtime.tuning.least_held * self.whole_bytes.div_ceil(self.stream.columns()));
@@ -375,6 +395,20 @@ impl<'a> Run<'a> {
     fn unpenalized(&self) -> impl Iterator<Item = u32> + 'a {
         let regularization = self.problem.regularization;
         regularization.groups.all().filter(move |&group| regularization.factor(group) == 0.0)
+    }
+
+    /// Brings a saved fit into line with a pass over today's columns, which may differ where no
+    /// saved solution could show it, as in what is excluded.
+    fn reconcile(&mut self, findings: Findings) {
+        let candidates: HashSet<u32> = findings.priorities.iter().map(|entry| entry.0).collect();
+        self.ranked.retain(|group| candidates.contains(group));
+        self.is_ranking_whole &= self.ranked.len() == candidates.len();
+        let groups = self.problem.regularization.groups.all();
+        self.needed.retain(|group| groups.contains(group));
+        self.needed.extend(self.unpenalized());
+        self.needed.extend(self.path.active_groups(self.path.steps.len() - 1));
+        self.lightest = findings.lightest;
+        self.path.lost_constants = findings.lost_constants;
     }
 
     /// Without a threshold, no group stays at 0.

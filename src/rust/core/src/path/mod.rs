@@ -6,6 +6,7 @@ mod krylov;
 mod lookahead;
 mod record;
 mod relaxed;
+mod saved;
 mod start;
 
 pub use batches::trace_streamed;
@@ -17,7 +18,7 @@ use crate::problem::{Lambdas, Path, Problem, Screen, Step, StopReason};
 use crate::runtime::{Runtime, Shortcut};
 use crate::screening::{Candidate, Screener};
 use crate::solver::{Outcome, Point, Solver};
-use crate::Result;
+use crate::{Error, Result};
 use copies::Copies;
 use krylov::Krylov;
 use std::ops::Range;
@@ -120,10 +121,11 @@ impl<'a> Driver<'a> {
     fn follow(&mut self) -> Result<()> {
         while self.path.steps.len() < self.task.extent.most_steps {
             let Some((lambda, next)) = self.path.next_lambdas() else { break };
-            self.look_ahead()?;
-            match self.descend_to(lambda, next)? {
-                Ok(step) => self.record(step)?,
-                Err(reason) => self.path.fail(reason),
+            match self.look_ahead().and_then(|()| self.descend_to(lambda, next)) {
+                Ok(Ok(step)) => self.record(step)?,
+                Ok(Err(reason)) => self.path.fail(reason),
+                Err(Error::NoCurvature) => self.path.fail(StopReason::Stalled),
+                Err(error) => return Err(error),
             }
             self.runtime.progress(self.path.steps.len(), self.path.lambdas.len());
             if self.path.steps.last().is_some_and(|step| step.active > self.task.extent.most_active)

@@ -4,10 +4,10 @@ use super::{Copies, Driver, Task, MARGIN, ROUNDING_ERROR};
 use crate::design::Codes;
 use crate::kernels::dense;
 use crate::penalty::{Yardstick, ALPHA_FLOOR};
-use crate::problem::{Path, Problem};
+use crate::problem::{Path, Problem, Start};
 use crate::runtime::Runtime;
 use crate::screening::Screener;
-use crate::solver::{Solver, WorkingSet};
+use crate::solver::{Point, Solver, WorkingSet};
 use crate::Result;
 use std::collections::HashMap;
 
@@ -29,10 +29,8 @@ impl<'a> Driver<'a> {
     ) -> Result<Self> {
         let Task { problem: Problem { family, regularization, options, .. }, x, .. } = task;
         let mut set = WorkingSet::new(ones.len(), family.responses(), regularization.penalty);
-        let mut intercepts = Vec::new();
         if task.problem.has_intercept && std::ptr::eq(task.x, task.original) {
             set.push_intercept(ones);
-            intercepts = family.starting_intercepts();
         }
         // Rounded copies of a third of the columns take a twelfth of a wide x.
         let rounded = (
@@ -47,7 +45,7 @@ impl<'a> Driver<'a> {
             task,
             regularization,
             path,
-            solver: Solver::new(runtime, *family, task.problem.offset, set, rounded, intercepts)?,
+            solver: Solver::new(runtime, *family, task.problem.offset, set, rounded),
             screener: Screener::new(runtime, x, task.sketch, *regularization, family.responses())?,
             copies: Copies::new(task.original, *regularization),
             lightest: regularization.lightest(|j| x.size(j)).min(task.extent.lightest_streamed),
@@ -58,18 +56,13 @@ impl<'a> Driver<'a> {
             guesses: Vec::new(),
             krylov: None,
         };
-        driver.solve_unpenalized(driver.mean_residual()?, NULL_ACCURACY)?;
-        driver.path.null_deviance = 2.0 * driver.solver.point.loss;
-        driver.path.null_residual = driver.mean_residual()?;
-        driver.admit(
-            driver
-                .screener
-                .watched()
-                .filter(|&group| regularization.factor(group) == 0.0)
-                .collect(),
-        );
-        if driver.path.steps.is_empty() {
-            driver.find_top()?;
+        match task.problem.start.map(|start| (start, start.reference)) {
+            Some((start, Some(reference))) => driver.start_without_null_model(start, reference)?,
+            Some((start, None)) => {
+                driver.start_from_null_model()?;
+                driver.move_if_better(start)?;
+            }
+            None => driver.start_from_null_model()?,
         }
         // A copy that is left out may use half of what the margin spares, at the last λ.
         let last =
@@ -91,6 +84,87 @@ impl<'a> Driver<'a> {
                 .check_all(&driver.solver.point.residual, threshold * (1.0 - NOISE))?;
         }
         Ok(driver)
+    }
+
+    fn start_from_null_model(&mut self) -> Result<()> {
+        let Problem { family, offset, .. } = self.task.problem;
+        let has_intercept = self.solver.set.variables() > 0;
+        let intercepts = has_intercept.then(|| family.starting_intercepts(offset));
+        self.solver.start_at(intercepts.unwrap_or_default())?;
+        self.solve_unpenalized(self.mean_residual(&self.solver.point)?, NULL_ACCURACY)?;
+        self.path.null_deviance = 2.0 * self.solver.point.loss;
+        self.path.null_residual = self.mean_residual(&self.solver.point)?;
+        let is_unpenalized = |&group: &u32| self.regularization.factor(group) == 0.0;
+        self.admit(self.screener.watched().filter(is_unpenalized).collect());
+        if self.path.steps.is_empty() {
+            self.find_top()?;
+        }
+        Ok(())
+    }
+
+    /// No λ leaves every coefficient at 0, so λ_max is a convention, as it is for a ridge.
+    fn start_without_null_model(&mut self, start: Start, reference: f64) -> Result<()> {
+        let (problem, regularization) = (self.task.problem, self.regularization);
+        let eta = vec![reference; problem.weights.len()];
+        let mut reference = Point { residual: eta.clone(), eta, ..Point::default() };
+        let loss = problem.family.evaluate(&reference.eta, &mut reference.residual)?;
+        self.path.null_deviance = 2.0 * loss;
+        self.path.null_residual = self.mean_residual(&reference)?;
+        self.path.null_lambda = f64::INFINITY;
+        let unpenalized = self.screener.watched().filter(|&g| regularization.factor(g) == 0.0);
+        unpenalized.collect::<Vec<_>>().into_iter().for_each(|group| self.admit_one(group));
+        let largest = self.screener.largest(&reference.residual)?;
+        self.lambda = largest.map_or(0.0, |top| top.score / regularization.alpha.max(ALPHA_FLOOR));
+        self.path.lambdas = problem.options.lambdas.values(self.lambda);
+        let beta = self.admit_start(start);
+        self.solver.start_at(beta)
+    }
+
+    /// A loss that is not convex can have a plateau between the null model and the solution.
+    fn move_if_better(&mut self, start: Start) -> Result<()> {
+        let beta = self.admit_start(start);
+        self.solver.extend_point();
+        let null = self.solver.point.clone();
+        self.solver.set.level = self.regularization.level(self.path.lambdas[0]);
+        let penalty = self.solver.set.penalty_change(&null.beta, &beta);
+        self.solver.move_to(beta.clone())?;
+        let is_better = self.solver.point.loss + penalty < null.loss;
+        self.solver.start_at(if is_better { beta } else { null.beta })
+    }
+
+    /// Admits the groups that `start` uses, and returns it as a point of the working set.
+    fn admit_start(&mut self, start: Start) -> Vec<f64> {
+        let is_used = |group: &u32| {
+            let columns = self.regularization.groups.columns(group);
+            columns.iter().any(|&j| start.coefficients[j as usize] != 0.0)
+        };
+        let used: Vec<u32> = self.screener.watched().filter(is_used).collect();
+        used.into_iter().for_each(|group| self.admit_one(group));
+        let coefficients = (0..).zip(start.coefficients.iter().copied());
+        let mut beta = vec![0.0; self.solver.set.variables()];
+        self.standardize(0, start.intercept, coefficients, &mut beta);
+        beta
+    }
+
+    /// Writes one response's `coefficients`, by column and on the scale of x, into the set's `beta`.
+    fn standardize(
+        &self,
+        response: usize,
+        mut intercept: f64,
+        coefficients: impl Iterator<Item = (u32, f64)>,
+        beta: &mut [f64],
+    ) {
+        let set = &self.solver.set;
+        let positions: HashMap<Option<u32>, usize> = set.columns.iter().copied().zip(0..).collect();
+        for (column, b) in coefficients.filter(|entry| entry.1 != 0.0) {
+            let Some(position) = positions.get(&Some(column)) else { continue };
+            let transform = self.task.original.transforms[column as usize];
+            beta[position * set.responses + response] = b / transform.multiplier;
+            intercept += transform.centre * b;
+        }
+        if let Some(position) = positions.get(&None) {
+            beta[position * set.responses + response] = intercept;
+        }
     }
 
     fn solve_unpenalized(&mut self, typical_gradient: f64, accuracy: f64) -> Result<()> {
@@ -120,32 +194,22 @@ impl<'a> Driver<'a> {
 
     /// Goes to the path's last solution.
     fn resume(&mut self) -> Result<()> {
-        let (Task { original, response_means, .. }, last) = (self.task, self.path.steps.len() - 1);
+        let last = self.path.steps.len() - 1;
         let groups = self.path.active_groups(last).into_iter();
         self.admit(groups.filter(|&group| self.screener.is_watched(group)).collect());
-        let set = &self.solver.set;
-        let positions: HashMap<Option<u32>, usize> = set.columns.iter().copied().zip(0..).collect();
-        let mut beta = vec![0.0; set.variables()];
+        let mut beta = vec![0.0; self.solver.set.variables()];
         for (k, matrix) in self.path.coefficients.iter().enumerate() {
-            let mut intercept = self.path.intercepts[last * set.responses + k]
-                - response_means.get(k).unwrap_or(&0.0);
-            for (column, b) in matrix.column(last) {
-                let Some(position) = positions.get(&Some(column)) else { continue };
-                let transform = original.transforms[column as usize];
-                beta[position * set.responses + k] = b / transform.multiplier;
-                intercept += transform.centre * b;
-            }
-            positions
-                .get(&None)
-                .inspect(|&position| beta[position * set.responses + k] = intercept);
+            let intercept = self.path.intercepts[last * self.solver.set.responses + k]
+                - self.task.response_means.get(k).unwrap_or(&0.0);
+            self.standardize(k, intercept, matrix.column(last), &mut beta);
         }
         self.lambda = self.path.steps[last].lambda.min(self.path.null_lambda);
         self.solver.move_to(beta)
     }
 
-    /// The mean absolute residual at the current point, kept clear of rounding error.
-    fn mean_residual(&self) -> Result<f64> {
-        let (problem, point) = (self.task.problem, &self.solver.point);
+    /// The mean absolute residual at a point, kept clear of rounding error.
+    fn mean_residual(&self, point: &Point) -> Result<f64> {
+        let problem = self.task.problem;
         let size = match problem.residual_scale {
             Some(size) => size,
             None => {

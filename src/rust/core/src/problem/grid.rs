@@ -8,8 +8,8 @@ pub enum Lambdas<'a> {
     Given(&'a [f64]),
     /// λ = 0 on each of these increasing lists of columns.
     Relaxed(&'a [Vec<u32>]),
-    /// Log-spaced from λ_max down to `min_ratio·λ_max`.
-    Automatic { count: usize, min_ratio: f64, early_stop: EarlyStop },
+    /// Log-spaced from `top_ratio·λ_max` down to `min_ratio` times that.
+    Automatic { count: usize, top_ratio: f64, min_ratio: f64, early_stop: EarlyStop },
 }
 
 #[derive(Clone, Copy)]
@@ -46,11 +46,21 @@ impl Lambdas<'_> {
             Lambdas::Given(values) => values.to_vec(),
             Lambdas::Relaxed(_) => vec![0.0],
             Lambdas::Automatic { .. } if lambda_max == 0.0 => vec![0.0],
-            Lambdas::Automatic { count, min_ratio, .. } => {
+            Lambdas::Automatic { count, top_ratio, min_ratio, .. } => {
+                let top = top_ratio * lambda_max;
                 let last = (count - 1).max(1) as f64;
-                (0..count).map(|k| lambda_max * min_ratio.powf(k as f64 / last)).collect()
+                (0..count).map(|k| top * min_ratio.powf(k as f64 / last)).collect()
             }
         }
+    }
+
+    /// Whether they could be `values`, for some λ_max.
+    pub fn admit(&self, values: &[f64]) -> bool {
+        let own = match *self {
+            Lambdas::Automatic { top_ratio, .. } => self.values(values[0] / top_ratio),
+            _ => self.values(0.0),
+        };
+        own.len() == values.len() && own.iter().zip(values).all(|(a, b)| (a - b).abs() <= 1e-9 * a)
     }
 
     pub fn reason_to_stop(&self, steps: &[Step]) -> Option<StopReason> {

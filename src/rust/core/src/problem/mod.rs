@@ -25,7 +25,19 @@ pub struct Problem<'a> {
     pub regularization: Regularization<'a>,
     /// Stands in for the null model's mean absolute residual: for least squares, or a constant y.
     pub residual_scale: Option<f64>,
+    pub start: Option<Start<'a>>,
     pub options: Options<'a>,
+}
+
+/// A valid point for a fit with one response, whose null model is far from y or does not exist, as
+/// when β = 0 gives a mean outside the family's range. Its x must be in memory.
+#[derive(Clone, Copy)]
+pub struct Start<'a> {
+    /// An intercept, and a coefficient for each column on the scale of x.
+    pub intercept: f64,
+    pub coefficients: &'a [f64],
+    /// Without a null model, the constant η that stands in for it in the null deviance and λ_max.
+    pub reference: Option<f64>,
 }
 
 /// The set that is solved on before the KKT conditions are checked.

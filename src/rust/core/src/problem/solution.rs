@@ -1,9 +1,10 @@
 //! The path that comes back, on the original scale of x.
 
 use super::{Options, Problem};
-use crate::design::Standardized;
+use crate::design::{Groups, Standardized};
 use crate::error::{try_filled, try_reserve};
 use crate::{Error, Result};
+use std::ops::Range;
 
 /// The most solutions that room is made for ahead.
 const RESERVED_STEPS: usize = 100;
@@ -61,6 +62,16 @@ impl SparseColumns {
     pub fn column(&self, index: usize) -> impl Iterator<Item = (u32, f64)> + '_ {
         (self.starts[index] as usize..self.starts[index + 1] as usize)
             .map(|at| (self.rows[at] as u32, self.values[at]))
+    }
+
+    pub(crate) fn take(&self, columns: Range<usize>) -> Self {
+        let starts = &self.starts[columns.start..=columns.end];
+        let entries = starts[0] as usize..starts[columns.len()] as usize;
+        Self {
+            starts: starts.iter().map(|start| start - starts[0]).collect(),
+            rows: self.rows[entries.clone()].to_vec(),
+            values: self.values[entries].to_vec(),
+        }
     }
 
     /// Ends the column that is being filled.
@@ -156,6 +167,10 @@ impl Path {
         self.entries.len()
     }
 
+    pub(crate) fn ever_active_columns(&self) -> Vec<u32> {
+        (0..).zip(&self.entry_of).filter(|entry| *entry.1 > 0).map(|entry| entry.0).collect()
+    }
+
     /// The standard deviations of the columns that are ever active, in the columns' order.
     pub fn spreads(&self) -> Vec<f64> {
         self.entry_of
@@ -230,13 +245,34 @@ impl Path {
         Ok(())
     }
 
-    /// Reopens a path whose fields were read from a checkpoint. Its rules for ending may have changed
-    /// since, so they are applied afresh.
-    pub(crate) fn reopen(&mut self, options: &Options) {
+    /// Indexes a path whose fields were read from a checkpoint. False if they do not fit together,
+    /// or do not fit these groups.
+    pub(crate) fn index_entries(&mut self, groups: &Groups) -> bool {
         for (entry, place) in self.entries.iter().zip(1..) {
-            (self.entry_of[entry.column as usize], self.has_entered[entry.group as usize]) =
-                (place, true);
+            let is_known = groups.all().contains(&entry.group);
+            if !is_known || !groups.columns(&entry.group).contains(&entry.column) {
+                return false;
+            }
+            self.entry_of[entry.column as usize] = place;
+            self.has_entered[entry.group as usize] = true;
         }
+        let steps = self.steps.len();
+        let has_entry = |&row: &i32| self.entry_of.get(row as usize).is_some_and(|&at| at > 0);
+        let is_whole = |matrix: &SparseColumns| {
+            matrix.starts.len() == steps + 1
+                && matrix.starts[0] == 0
+                && matrix.starts.is_sorted()
+                && matrix.starts[steps] as usize == matrix.rows.len()
+                && matrix.rows.len() == matrix.values.len()
+                && matrix.rows.iter().all(has_entry)
+        };
+        steps <= self.lambdas.len()
+            && self.intercepts.len() == steps * self.coefficients.len()
+            && self.coefficients.iter().all(is_whole)
+    }
+
+    /// The rules for ending may have changed since a checkpoint was saved, so they are applied afresh.
+    pub(crate) fn reopen(&mut self, options: &Options) {
         for steps in 1..=self.steps.len() {
             if self.entries.partition_point(|entry| entry.step < steps) > options.max_ever_active {
                 self.truncate(steps - 1);

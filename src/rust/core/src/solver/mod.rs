@@ -78,9 +78,8 @@ impl<'a> Solver<'a> {
         offset: Option<&'a [f64]>,
         set: WorkingSet<'a>,
         (codes, copies): (&'a Codes, usize),
-        start: Vec<f64>,
-    ) -> Result<Self> {
-        let mut solver = Self {
+    ) -> Self {
+        Self {
             runtime,
             objective: Objective { runtime, family, offset, starting_loss: 0.0 },
             set,
@@ -92,10 +91,14 @@ impl<'a> Solver<'a> {
             row_space: None,
             ridge_subspace: RidgeSubspace::default(),
             rounding: Rounding::new(codes, copies),
-        };
-        solver.move_to(start)?;
-        solver.objective.starting_loss = solver.point.loss.abs();
-        solver.point.loss.is_finite().then_some(solver).ok_or(Error::InvalidStart)
+        }
+    }
+
+    /// Goes to the first point, which must be valid.
+    pub fn start_at(&mut self, beta: Vec<f64>) -> Result<()> {
+        self.move_to(beta)?;
+        self.objective.starting_loss = self.point.loss.abs();
+        self.point.loss.is_finite().then_some(()).ok_or(Error::InvalidStart)
     }
 
     pub fn allow_passes(&mut self, passes: usize) {
@@ -252,10 +255,16 @@ impl<'a> Solver<'a> {
                 return Ok(Outcome::Stalled);
             }
             idle += 1;
-            match self.step(accuracy, violation)? {
-                Some(change) if change < -PROGRESS.1 * self.objective.starting_loss => idle = 0,
-                Some(_) => {}
-                None => self.recover()?,
+            match self.step(accuracy, violation) {
+                Ok(Some(change)) if change < -PROGRESS.1 * self.objective.starting_loss => idle = 0,
+                Ok(Some(_)) => {}
+                Ok(None) => self.recover()?,
+                // A factor that could not be finished is of no further use.
+                Err(Error::NoCurvature) => {
+                    self.planner = Planner::new();
+                    return self.make_exact().map(|()| Outcome::Stalled);
+                }
+                Err(error) => return Err(error),
             }
         }
     }

@@ -94,8 +94,8 @@ impl RowSpace {
             objective.offset,
             small,
             (&codes, rows + free.len()),
-            start,
-        )?;
+        );
+        solver.start_at(start)?;
         solver.allow_passes(outer.max_passes.saturating_sub(outer.passes));
         let accuracy = accuracy * penalized.iter().map(|&j| factor(j)).fold(1.0, f64::min).sqrt();
         let (mut solutions, mut earlier) = (VecDeque::new(), None);

@@ -106,6 +106,7 @@ impl Case {
             ),
         };
         let problem = Problem {
+            start: None,
             family,
             weights,
             offset: None,

@@ -1,0 +1,157 @@
+# A fit keeps its settings, but no data. Every method that is given the data again reads them here:
+# those that were fitted as `x` or `data`, and new rows as `newx` or `newdata`.
+
+# The one that was given of two names for an argument, or NULL.
+either <- function(...) {
+  given <- Filter(Negate(is.null), list(...))
+  if (length(given) > 1) {
+    abort("Give `", names(given)[1], "` or `", names(given)[2], "`, and not both.")
+  }
+  if (length(given)) given[[1]]
+}
+
+# For the functions that take either a graph or a regression.
+check_kind_of_data <- function(fit, regression, covariance) {
+  is_graph <- inherits(fit, "strong_glasso")
+  unused <- names(Filter(Negate(is.null), if (is_graph) regression else list(S = covariance)))
+  if (length(unused)) {
+    warn(quoted(unused, "`"), " is ignored, as `fit` is ", if (!is_graph) "not ", "a graph.")
+  }
+}
+
+# Fits of format 2 that do not say were made when rows were always matched by name.
+matches_rows <- function(fit) {
+  state$control$match.rows || fit$settings$match_rows %||% (fit$format_version == 2)
+}
+
+# The model that gave `fit`, from its data.
+restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
+  settings <- fit$settings
+  if (is.null(x)) {
+    abort("`x` is missing: give the data that the model was fitted to.")
+  }
+  by_name <- matches_rows(fit)
+  rest <- list(
+    y = y,
+    weights = weights %||% replay_argument(settings$layout, "weights", x),
+    offset = offset %||% replay_argument(settings$layout, "offset", x)
+  )
+  if (!is.null(fit$rows) && is.null(settings$layout) && is_on_disk(x)) {
+    x <- file_matrix(x)
+  }
+  if (!is.null(fit$rows) && NROW(x) == settings$total_rows) {
+    kept <- function(value, name) {
+      if (NROW(value) != settings$total_rows) {
+        return(value)
+      }
+      take_rows(match_rows(value, row_labels(x), name, by_name), fit$rows)
+    }
+    rest <- Map(kept, rest, names(rest))
+    x <- take_rows(if (is.data.frame(x)) as.data.frame(x) else x, fit$rows)
+  }
+  data <- read_new_predictors(fit, x, "x", with_response = is.null(y))
+  if (nrow(data$x) != fit$nobs) {
+    abort("`x` must have the ", fit$nobs, " rows that were fitted, not ", nrow(data$x), ".")
+  }
+  if (settings$is_weighted && is.null(rest$weights)) {
+    abort("The fit used `weights`, and does not keep them, so give them again.")
+  }
+  labels <- row_labels(data$x) %||% row_labels(rest$y)
+  y <- add_strata(match_rows(rest$y, labels, "y", by_name) %||% data$y, data$strata)
+  weights <- match_rows(rest$weights, labels, "weights", by_name)
+  if (length(settings$validation_rows) && length(weights %||% numeric(fit$nobs)) == fit$nobs) {
+    weights <- replace(weights %||% rep(1, fit$nobs), settings$validation_rows, 0)
+  }
+  response <- read_response(y, weights, fit$nobs, settings, "y", response_names(fit))
+  if (settings$is_stratified && is.null(response$strata)) {
+    abort("The fit had strata, but `y` has none. Add them with `strong_stratifySurv()`.")
+  }
+  check_count(response$count, "y", length(as_path(fit)$beta), "responses", "column")
+  list(
+    x = data$x,
+    response = response,
+    settings = settings,
+    resources = list(threads = thread_count(), memory = settings$memory),
+    offset = total_offset(fit, data, rest$offset, "offset", labels),
+    grid = list(lambda = fit$lambda)
+  )
+}
+
+# The offset that was passed as an argument plus the one in the formula, if the fit had them.
+total_offset <- function(fit, data, offset, name, labels = row_labels(data$x)) {
+  needs_argument <- fit$offset && (is.null(data$offset) || fit$settings$layout$has_offset_argument)
+  if (needs_argument && is.null(offset)) {
+    found <- replay_argument(fit$settings$layout, "offset", data$columns)
+    if (is.null(found)) {
+      abort("The fit used an offset, so `", name, "` is needed.")
+    }
+    check_count(NROW(found), "offset", nrow(data$x), "rows")
+    return(match_responses(found, response_names(fit), "offset") + (data$offset %||% 0))
+  }
+  if (!needs_argument) {
+    if (!is.null(offset)) {
+      warn("`", name, "` is ignored, as the fit had no `offset` argument.")
+    }
+    return(data$offset)
+  }
+  responses <- if (is.list(fit$beta)) length(fit$beta) else 1
+  if (length(offset) == 1) {
+    offset <- matrix(offset, nrow(data$x), responses)
+  }
+  offset <- match_rows(offset, labels, name, matches_rows(fit))
+  offset <- match_responses(offset, response_names(fit), name)
+  read_offset(offset, nrow(data$x), responses, name) + (data$offset %||% 0)
+}
+
+# For methods that are given the original data through `...`.
+model_from_dots <- function(fit, dots) {
+  check_dots(dots, NULL, names(formals(strongnet)))
+  warn_if_other_settings(fit, dots)
+  x <- either(x = if (!inherits(dots[["x"]], "formula")) dots[["x"]], data = dots[["data"]])
+  restore_model(fit, x, dots[["y"]], dots$weights, dots$offset)
+}
+
+# glmnet scripts repeat the arguments of a fit, which is harmless unless they differ from its own.
+warn_if_other_settings <- function(fit, dots) {
+  settings <- fit$settings
+  own <- list(
+    alpha = settings$alpha,
+    standardize = settings$standardize,
+    intercept = if (!family_record(settings)$is_survival) settings$intercept,
+    cox.ties = settings$cox_ties,
+    family = if (is.null(settings$family_object)) settings$family
+  )
+  differs <- function(name) {
+    value <- dots[[name]]
+    is_scalar <- is.atomic(value) && length(value) == 1 && !is.null(own[[name]])
+    is_scalar && !isTRUE(value == own[[name]]) && is.na(pmatch(value, own[[name]]))
+  }
+  changed <- c(Filter(differs, names(own)), changed_penalty(fit, dots))
+  if (length(changed)) {
+    warn(
+      "The fit keeps its own ",
+      quoted(changed, "`"),
+      ", so the other value given here is ignored. To change it, fit again."
+    )
+  }
+}
+
+# The names of those limits and penalty factors in `dots` that are not the fit's own.
+changed_penalty <- function(fit, dots) {
+  settings <- fit$settings
+  count <- fit$dim[1]
+  is_plain <- function(value) is.numeric(value) && is.null(names(value)) && length(value) == count
+  differs <- function(value, own) {
+    value <- if (length(value) == 1) rep(value, count) else value
+    is_plain(value) && !isTRUE(all.equal(as.vector(value), rep_len(own, count)))
+  }
+  factors <- settings$factors %||% rep(1, count)
+  given <- dots$penalty.factor
+  is_comparable <- is_plain(given) && is.null(settings$group) && is.null(settings$adaptive_power)
+  shares <- function(values) proportions(values[is.finite(factors)])
+  c(
+    if (differs(dots$lower.limits, settings$lower %||% -Inf)) "lower.limits",
+    if (differs(dots$upper.limits, settings$upper %||% Inf)) "upper.limits",
+    if (is_comparable && !isTRUE(all.equal(shares(given), shares(factors)))) "penalty.factor"
+  )
+}

@@ -1,0 +1,117 @@
+# From a model and its training rows to a problem for the engine. Every choice that depends on the
+# data is made here, from those rows alone, for the whole fit as for a fold or a subsample.
+
+# `model`, with a weight of 0 outside `rows`, and with the choices that those rows make: the family's
+# own defaults, the results of filter functions, and adaptive weights.
+train_on <- function(model, rows = NULL) {
+  if (!is.null(rows)) {
+    model$response$weights[-rows] <- 0
+  }
+  family <- family_record(model$given_family)
+  model$settings["family_object"] <- list(family$complete(model$response, model$offset))
+  model$ridge_unit <- family$ridge_unit(model$response, model$offset)
+  model$settings[c("factors", "group")] <- model$penalty$fixed %||% filtered_penalty(model)
+  adapt_penalty(model)
+}
+
+filtered_penalty <- function(model) {
+  read_penalty(model$penalty, model$x, function() {
+    data <- list(x = model$x, y = model$original_y, weights = model$response$weights)
+    if (all(data$weights > 0)) data else lapply(data, take_rows, which(data$weights > 0))
+  })
+}
+
+# What the engine needs to solve `model`.
+problem_spec <- function(model) with_start(fit_spec(model), model)
+
+# The loss alone. `weights` need not sum to 1.
+loss_spec <- function(response, weights, settings) {
+  weights <- weights / max(weights)
+  weights <- weights / sum(weights)
+  family <- family_record(settings)
+  c(
+    list(y = response$y, weights = weights, strata = response$strata),
+    family$parameters,
+    if (family$loss == "glm") {
+      family_object_spec(settings$family_object, response, weights)
+    } else {
+      list(loss = family$loss)
+    }
+  )
+}
+
+# The objective and its lambdas, which is enough to judge a solution.
+fit_spec <- function(model) {
+  settings <- model$settings
+  factors <- settings$factors
+  spec <- loss_spec(model$response, model$response$weights, settings)
+  spec$offset <- model$offset
+  spec <- scale_response(spec, settings)
+  spec$is_constant <- is_constant_response(spec, settings)
+  if (spec$is_constant) {
+    factors <- rep(Inf, group_count(settings$group, model$x))
+    spec$residual_scale <- max(1, abs(spec$y))
+  }
+  spec$factors <- factors
+  spec$group_sparsity <- if (!is.null(settings[["group"]])) settings$group_sparsity
+  spec$nonconvex <- settings$nonconvex$name
+  spec$nonconvex_gamma <- settings$nonconvex$gamma
+  spec$centre <- settings$intercept || family_record(settings)$is_survival
+  # As glmnet does, except in its covariance mode and for family objects.
+  spec$starts_from_null_gradient <- settings$alpha == 0 &&
+    any(factors == 0) &&
+    isTRUE(model$grid$is_naive) &&
+    is.null(settings$family_object)
+  shared <- c("alpha", "standardize", "intercept", "joins_responses", "group", "lower", "upper")
+  c(spec, settings[c(shared, "screen", "tol", "maxit")], grid_spec(model))
+}
+
+grid_spec <- function(model) {
+  grid <- model$grid
+  if (!is.null(grid$lambda)) {
+    return(list(lambda = grid$lambda, pmax = grid$pmax %||% Inf))
+  }
+  control <- grid$control
+  rule <- family_record(model$settings)$plateau
+  # Once the large coefficients are barely shrunk, the path is flat until the next one enters.
+  if (!is.null(model$settings$nonconvex) || !is.null(model$settings$adaptive_power)) {
+    control$fdev <- 0
+  }
+  ratio <- grid$min_ratio %||% if (is_wide(model)) 0.01 else 1e-4
+  stretch <- grid_stretch(model)
+  list(
+    nlambda = grid$nlambda,
+    top_ratio = stretch$top,
+    min_ratio = max(ratio, control$eps) * stretch$depth,
+    dfmax = grid$dfmax,
+    pmax = grid$pmax,
+    min_steps = control$mnlam,
+    max_dev_ratio = control$devmax * rule$devmax_multiple,
+    min_gain = control$fdev * rule$multiple,
+    gain_window = if (rule$is_windowed) max(control$mnlam - 1, 1) else 1,
+    gain_scale = rule$scale
+  )
+}
+
+is_wide <- function(model) sum(model$response$weights > 0) < ncol(model$x)
+
+# Where glmnet's default lambdas would miss the useful ones, the first is multiplied by `top`, and
+# the ratio of the last to the first by `depth`.
+grid_stretch <- function(model) {
+  if (!is.null(model$grid$min_ratio) || isTRUE(model$grid$is_unstretched)) {
+    return(list(top = 1, depth = 1))
+  }
+  # A ridge term that is not divided by the scale of y needs lambdas that are.
+  unit <- model$ridge_unit %||% 1
+  alpha <- model$settings$alpha
+  depth <- if (alpha > 0) 1 / max(1, (1 - alpha) * unit) else 1
+  # The first lambda suits the lightest adaptive weight, and the last must suit a typical one.
+  weights <- model$adaptive_weights[is.finite(model$adaptive_weights)]
+  if (length(weights)) {
+    depth <- depth * min(1, min(weights) / stats::median(weights) * if (is_wide(model)) 1 else 100)
+  }
+  list(top = if (alpha > 0) 1 else 1 / unit, depth = max(depth, least_depth))
+}
+
+# Deeper than this, rounding error would hide the threshold.
+least_depth <- 1e-5
