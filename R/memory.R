@@ -3,8 +3,8 @@
 # A need is a lower bound and a limit's room is an upper bound, so nothing that fits is refused. A
 # limit that cannot be read, as on macOS and Windows, counts as none.
 
-# Smaller needs are not worth the time that it takes to read the limits.
-least_checked_bytes <- 5e7
+# A task that writes less than this is not worth the time that it takes to read the limits.
+least_checked_bytes <- 2e7
 
 # The bytes that a task adds at its peak: to R's vector `heap`, to all the memory that is written
 # to (`resident`), and to the `address` space, which includes what is reserved and never touched.
@@ -39,7 +39,7 @@ check_memory <- function(need, task, advice) {
 
 # The first limit that has no room for `need`, or NULL.
 exceeded_limit <- function(need, live = Inf) {
-  if (max(need) < least_checked_bytes) {
+  if (need[["resident"]] < least_checked_bytes) {
     return(NULL)
   }
   limits <- memory_limits(need[["heap"]], live = live)

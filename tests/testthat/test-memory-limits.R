@@ -81,3 +81,11 @@ test_that("what cannot fit in the address space is refused, and what can is not"
   })
   expect_refusals(outcomes, "ulimit -v")
 })
+
+test_that("a small task is not checked, whatever the engine reserves", {
+  old <- mem.maxVSize()
+  withr::defer(mem.maxVSize(old))
+  mem.maxVSize(1e6)
+  expect_null(exceeded_limit(memory_need(1e15, resident = 1e6)))
+  expect_equal(exceeded_limit(memory_need(1e15))$kind, "heap")
+})
