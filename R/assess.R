@@ -163,9 +163,7 @@ read_test_set <- function(object, newx, newy, weights, family, ...) {
     }
   } else {
     check_dots(list(...), names(formals(assess.strongnet)))
-    if (!is.null(newx)) {
-      warn("`newx` is ignored, as `object` already holds predictions.")
-    }
+    warn_of_no_effect(given_names(environment(), "newx"), "when `object` holds predictions")
     settings <- c(read_family(family), cox_ties = "breslow")
     eta <- object
     if (family_record(settings)$has_many_responses) classnames <- colnames(eta)

@@ -171,13 +171,3 @@ check_dots <- function(dots, known, allowed = NULL, aliases = NULL) {
     if (length(guess)) paste0(" Did you mean `", guess[1], "`?")
   )
 }
-
-# `print()` of a table drops the arguments that it does not know.
-warn_if_not_printed <- function(...) {
-  tables <- list(print.default, print.data.frame, print.table, stats::printCoefmat)
-  known <- unlist(lapply(tables, function(method) names(formals(method))))
-  unknown <- ...names()[is.na(pmatch(...names(), unique(known), duplicates.ok = TRUE))]
-  if (any(nzchar(unknown))) {
-    warn("`print()` ignores the argument ", quoted(unknown[nzchar(unknown)], "`"), ".")
-  }
-}

@@ -27,9 +27,7 @@ read_loo_plan <- function(model, measure, frame) {
   for (name in c("nfolds", "foldid", "repeats")) {
     if (!is.null(given(name, frame))) abort("`approximate.loo` has no folds, so drop `", name, "`.")
   }
-  for (name in Filter(function(name) is_given(name, frame), c("grouped", "alignment"))) {
-    warn("`", name, "` is ignored, as `approximate.loo` has no folds.")
-  }
+  warn_of_no_effect(given_names(frame, c("grouped", "alignment")), "with `approximate.loo`")
   if (model$relax || is.function(model$penalty$exclude) || is.function(model$penalty$factors)) {
     abort(
       "`approximate.loo` cannot be used with `relax`, or with a function as `exclude` or ",

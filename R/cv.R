@@ -6,8 +6,13 @@
 #' standard error of that. Pass the result to `plot()`, `summary()`, `coef()` or `predict()`.
 #'
 #' Unless `lambda` is given, each fold is fitted at its own default lambdas, and its predictions are
-#' interpolated to the lambdas of the whole fit. Functions given as `exclude` or `penalty.factor`
-#' see only the training rows, and so does the ridge fit that `adaptive` starts from.
+#' interpolated to the lambdas of the whole fit. A fold whose path would end well above the whole
+#' fit's is taken the rest of the way. Functions given as `exclude` or `penalty.factor` see only the
+#' training rows, and so do the ridge fit that `adaptive` starts from and Huber's default threshold.
+#'
+#' You get a warning if the error is least at the last lambda and is still clearly falling there.
+#' You also get one if `lambda.1se` selects no variable although `lambda.min` predicts clearly
+#' better. Both are judged by a paired t test on the folds' errors.
 #'
 #' The folds share one copy of `x`, and are fitted in parallel on threads. They are fitted one after
 #' another if `x` is on disk, or if the functions of a family object have to be called in R.
@@ -16,7 +21,8 @@
 #' `Gamma()`. Its `cvm` is then `Inf`, or `-Inf` for a measure that is maximized. A fold in which
 #' the measure is undefined, such as the AUC of a fold with only one class, is left out of the mean
 #' at every lambda. The concordance of a stratified Cox model counts only the pairs within each
-#' stratum.
+#' stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
+#' 1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
 #'
 #' # Repeated cross-validation
 #'
@@ -52,9 +58,12 @@
 #'   measures that each family allows.
 #' @param nfolds A whole number of folds, at least 3. The folds are drawn at random, so call
 #'   `set.seed()` first for a result that can be repeated. They are stratified by class for a
-#'   categorical response, and by event status for a Cox model.
+#'   categorical response, and by event status for a Cox model. Small strata stay whole: those with
+#'   at most ten rows or one event time, such as matched sets, unless they hold over a fifth of the
+#'   rows.
 #' @param foldid A vector that gives the fold of each row, to use in place of random folds. For
-#'   repeated cross-validation, give a matrix with one column for each repeat.
+#'   repeated cross-validation, give a matrix with one column for each repeat. For a formula, it is
+#'   looked up in `data` first.
 #' @param alignment A string that says how the folds' paths are matched to the whole fit's: by the
 #'   value of `"lambda"`, or by the `"fraction"` of the way along the path.
 #' @param grouped `TRUE` or `FALSE`. If `TRUE`, the standard error is computed from the mean error
@@ -62,7 +71,9 @@
 #'   fold as the deviance of all the rows minus that of its training rows, and `FALSE` scores the
 #'   held-out rows alone.
 #' @param keep `TRUE` to return each row's held-out linear predictor in `fit.preval`. With
-#'   `repeats`, these come from the first repeat.
+#'   `repeats`, these come from the first repeat. Those of a Cox model are centred within each
+#'   stratum, so that they can be compared across folds. If rows were left out, the row names say
+#'   which were kept.
 #' @param parallel `TRUE` or `FALSE`. It is accepted so that glmnet scripts run, and has no effect.
 #'   Use `threads` (see [strongnet()]) to limit the number of cores.
 #' @param gamma A numeric vector of values from 0 to 1, used if `relax = TRUE`. Each is a blend to
@@ -139,8 +150,8 @@ cv.strongnet <- function(
   model <- read_model(frame, parent.frame(), environment())
   check_flag(parallel, "parallel")
   foldid <- in_data("foldid", environment(), model$columns, parent.frame())
-  if (is_given("gamma", environment()) && !model$relax) {
-    warn("`gamma` is ignored, as it needs `relax = TRUE`.")
+  if (!model$relax) {
+    warn_of_no_effect(given_names(environment(), "gamma"), "without `relax = TRUE`")
   }
   if (check_flag(approximate.loo, "approximate.loo")) {
     plan <- read_loo_plan(model, type.measure, environment())

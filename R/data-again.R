@@ -10,15 +10,6 @@ either <- function(...) {
   if (length(given)) given[[1]]
 }
 
-# For the functions that take either a graph or a regression.
-check_kind_of_data <- function(fit, regression, covariance) {
-  is_graph <- inherits(fit, "strong_glasso")
-  unused <- names(Filter(Negate(is.null), if (is_graph) regression else list(S = covariance)))
-  if (length(unused)) {
-    warn(quoted(unused, "`"), " is ignored, as `fit` is ", if (!is_graph) "not ", "a graph.")
-  }
-}
-
 # Fits of format 2 that do not say were made when rows were always matched by name.
 matches_rows <- function(fit) {
   state$control$match.rows || fit$settings$match_rows %||% (fit$format_version == 2)
@@ -109,49 +100,4 @@ model_from_dots <- function(fit, dots) {
   warn_if_other_settings(fit, dots)
   x <- either(x = if (!inherits(dots[["x"]], "formula")) dots[["x"]], data = dots[["data"]])
   restore_model(fit, x, dots[["y"]], dots$weights, dots$offset)
-}
-
-# glmnet scripts repeat the arguments of a fit, which is harmless unless they differ from its own.
-warn_if_other_settings <- function(fit, dots) {
-  settings <- fit$settings
-  own <- list(
-    alpha = settings$alpha,
-    standardize = settings$standardize,
-    intercept = if (!family_record(settings)$is_survival) settings$intercept,
-    cox.ties = settings$cox_ties,
-    family = if (is.null(settings$family_object)) settings$family
-  )
-  differs <- function(name) {
-    value <- dots[[name]]
-    is_scalar <- is.atomic(value) && length(value) == 1 && !is.null(own[[name]])
-    is_scalar && !isTRUE(value == own[[name]]) && is.na(pmatch(value, own[[name]]))
-  }
-  changed <- c(Filter(differs, names(own)), changed_penalty(fit, dots))
-  if (length(changed)) {
-    warn(
-      "The fit keeps its own ",
-      quoted(changed, "`"),
-      ", so the other value given here is ignored. To change it, fit again."
-    )
-  }
-}
-
-# The names of those limits and penalty factors in `dots` that are not the fit's own.
-changed_penalty <- function(fit, dots) {
-  settings <- fit$settings
-  count <- fit$dim[1]
-  is_plain <- function(value) is.numeric(value) && is.null(names(value)) && length(value) == count
-  differs <- function(value, own) {
-    value <- if (length(value) == 1) rep(value, count) else value
-    is_plain(value) && !isTRUE(all.equal(as.vector(value), rep_len(own, count)))
-  }
-  factors <- settings$factors %||% rep(1, count)
-  given <- dots$penalty.factor
-  is_comparable <- is_plain(given) && is.null(settings$group) && is.null(settings$adaptive_power)
-  shares <- function(values) proportions(values[is.finite(factors)])
-  c(
-    if (differs(dots$lower.limits, settings$lower %||% -Inf)) "lower.limits",
-    if (differs(dots$upper.limits, settings$upper %||% Inf)) "upper.limits",
-    if (is_comparable && !isTRUE(all.equal(shares(given), shares(factors)))) "penalty.factor"
-  )
 }

@@ -1,10 +1,5 @@
 # StARS: the smallest lambda down to which the graphs of subsamples agree.
 
-# A resampling plan of `count` subsamples, each with `size` of the `rows` rows.
-draw_subsamples <- function(rows, size, count) {
-  lapply(seq_len(count), function(k) list(train = sample.int(rows, size), test = integer()))
-}
-
 read_stars <- function(stars, threshold, subsamples, x) {
   if (!check_flag(stars, "stars")) {
     return(NULL)

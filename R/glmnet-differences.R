@@ -78,7 +78,12 @@
 #'   `foldid`.
 #' * The Cox deviance of a fold is divided by the fold's total weight. glmnet 4.1-6 divides by its
 #'   number of events, which fails for a fold that has none; glmnet corrected that measure in 4.1-9.
-#' * The concordance of a stratified Cox model counts only the pairs within a stratum.
+#' * The concordance of a stratified Cox model counts only the pairs within a stratum. Random folds
+#'   keep small strata whole, and a Cox model's `fit.preval` is centred.
+#' * A fold is fitted down to about the last lambda of the whole fit, even if it has fewer rows than
+#'   columns and the whole fit does not.
+#' * For an outcome rarer than 1%, the deviance lets predicted probabilities fall below 0.00001.
+#' * You get a warning if the path was too short, or if `lambda.1se` misses a clear gain.
 #' * If any held-out prediction at a lambda is outside the family's range, the error at that lambda
 #'   is infinite.
 #' * `parallel` has no effect, and no foreach back end is used. The folds run on threads by default;
@@ -89,9 +94,10 @@
 #' * An unknown argument is an error.
 #' * The columns of `newx` are matched to those of the fit by name, so they may come in any order.
 #'   It is an error if one is absent.
-#' * If `y`, `weights`, `penalty.factor` or a similar argument has names, they are matched to the
-#'   row or column names of `x`. So to fit a shuffled `y`, as in a permutation test, remove its
-#'   names with `unname()`.
+#' * If `penalty.factor` or a similar argument has names, they are matched to the column names of
+#'   `x`, and a limit with one name applies to that column alone. `y` and `weights` go by position,
+#'   with a warning if their names are those of the rows in another order. See "Names" in
+#'   [strongnet()].
 #' * Survival times that differ only by rounding error are treated as tied.
 #' * A constant `y`, a class with one member, an `x` with one column, and a survival time of 0 are
 #'   all accepted. You get a warning if the result is the null model.

@@ -1,83 +1,9 @@
-# Formulas. `stats::terms()` takes time and memory quadratic in the number of variables, so
-# a `.` that is only a main effect is kept out of it.
+# Evaluates a formula on the data that are fitted, and again on new data.
 #
 # A formula's layout adds `expressions` (one per variable), `response`, `offsets`, `strata`,
 # `data_names` (the columns that new data must have), `prototypes` (of the columns that go into
 # a call; see `input-time.R`), `arguments` (the `weights` and `offset` that were found in the data)
 # and `environment`.
-
-# The operands of a chain of `+` and `-`, with their signs.
-formula_pieces <- function(rhs) {
-  pieces <- list()
-  while (is.call(rhs) && length(rhs) == 3 && deparse(rhs[[1]])[1] %in% c("+", "-")) {
-    pieces[[length(pieces) + 1]] <- list(sign = as.character(rhs[[1]]), term = rhs[[3]])
-    rhs <- rhs[[2]]
-  }
-  rev(c(pieces, list(list(sign = "+", term = rhs))))
-}
-
-# Returns `terms` for the formula without its dot, and `dotted`: the columns it stood for.
-split_dot <- function(formula, data) {
-  pieces <- formula_pieces(formula[[3]])
-  has_dot <- vapply(pieces, function(piece) "." %in% all.names(piece$term), NA)
-  if (any(has_dot) && is.null(data)) {
-    abort("A formula with `.` needs `data`.")
-  }
-  if (any(has_dot) && anyDuplicated(names(data))) {
-    abort(
-      "`data` repeats the name ",
-      quoted(names(data)[anyDuplicated(names(data))]),
-      ", so the `.` in the formula is ambiguous. Give each column its own name."
-    )
-  }
-  if (!identical(pieces[has_dot], list(list(sign = "+", term = quote(.))))) {
-    return(list(terms = stats::terms(formula, data = if (any(has_dot)) data), dotted = NULL))
-  }
-  dropped <- Filter(function(piece) piece$sign == "-", pieces[!has_dot])
-  if (any(vapply(dropped, function(piece) is_call_to(piece$term, "("), NA))) {
-    return(list(terms = stats::terms(formula, data = data), dotted = NULL))
-  }
-  unknown <- setdiff(unlist(lapply(dropped, function(piece) all.vars(piece$term))), names(data))
-  if (length(unknown)) {
-    abort("The formula removes ", quoted(unknown), ", which `data` lacks. Check the spelling.")
-  }
-  add <- function(rhs, piece) call(piece$sign, rhs, piece$term)
-  formula[[3]] <- Reduce(add, pieces[!has_dot], 1)
-  main_effects <- function(piece) {
-    terms <- stats::terms(stats::as.formula(call("~", piece$term)))
-    labels <- attr(terms, "term.labels")[attr(terms, "order") == 1]
-    vapply(Filter(is.name, lapply(labels, str2lang)), as.character, "")
-  }
-  taken <- c(all.vars(formula[[2]]), unlist(lapply(pieces[!has_dot], main_effects)))
-  list(terms = stats::terms(formula), dotted = setdiff(names(data), taken))
-}
-
-# With or without a package's name in front.
-is_call_to <- function(expression, names) {
-  is.call(expression) && sub(".*::", "", deparse(expression[[1]])[1]) %in% names
-}
-
-# Other packages give these a meaning, which is lost if they are evaluated as predictors.
-unsupported_specials <- c(
-  c("cluster", "ridge", "pspline", "tt", "s", "te", "ti", "t2", "lo", "Error"),
-  paste0("frailty", c("", ".gamma", ".gaussian", ".t"))
-)
-
-check_not_special <- function(variable, scope) {
-  if (is_call_to(variable, c("|", "||"))) {
-    abort(
-      "The formula has the random effect `(",
-      deparse1(variable),
-      ")`, which is not supported. For a logical \"or\", use `I()`."
-    )
-  }
-  if (is_call_to(variable, unsupported_specials)) {
-    name <- deparse(variable[[1]])
-    found <- get0(name, scope, mode = "function")
-    is_users_own <- !is.null(found) && !isNamespace(environment(found)) && name != "tt"
-    if (!is_users_own) abort("The formula has `", name, "()`, which is not supported.")
-  }
-}
 
 parse_formula <- function(formula, data) {
   if (length(formula) != 3) {
@@ -131,39 +57,6 @@ evaluate_extras <- function(layout, scope) {
     offset = Reduce(`+`, evaluate_all(layout$offsets, scope)),
     strata = if (length(strata)) cross_strata(strata)
   )
-}
-
-# The variables of a call to `strata()`. Its other arguments only change labels, except `na.group`.
-strata_variables <- function(call, scope) {
-  arguments <- as.list(call)[-1]
-  variables <- arguments[!methods::allNames(arguments) %in% c("na.group", "shortlabel", "sep")]
-  if (length(variables) == 0) {
-    abort("`strata()` in the formula needs a variable.")
-  }
-  keeps_gaps <- evaluate_all(list(arguments[["na.group"]] %||% FALSE), scope)[[1]]
-  if (!check_flag(keeps_gaps, "na.group")) {
-    return(variables)
-  }
-  lapply(variables, function(variable) {
-    bquote(lapply(as.data.frame(.(variable)), function(column) addNA(column, ifany = TRUE)))
-  })
-}
-
-# A stratum for each combination of values. Its label joins them with dots, so a value that has a
-# dot of its own is put in quotes.
-cross_strata <- function(variables) {
-  variables <- do.call(c, lapply(variables, function(v) if (is.list(v)) as.list(v) else list(v)))
-  factors <- lapply(variables, function(variable) {
-    values <- as.factor(variable)
-    labels <- replace(levels(values), is.na(levels(values)), "<NA>")
-    is_quoted <- length(variables) > 1 & grepl("[.\"]", labels)
-    `levels<-`(values, ifelse(is_quoted, encodeString(labels, quote = "\""), labels))
-  })
-  Reduce(function(a, b) interaction(a, b, drop = TRUE), factors[-1], droplevels(factors[[1]]))
-}
-
-add_strata <- function(y, strata) {
-  if (is.null(strata) || is.null(y)) y else strong_stratifySurv(y, strata)
 }
 
 # `extras` holds `weights`, `offset` and `subset`, with one entry per row of the data, and the
@@ -299,7 +192,7 @@ replay_formula <- function(layout, data, name, with_response) {
   }
   columns <- conform_columns(evaluate_all(layout$expressions, scope), layout$variables)
   result <- evaluate_extras(layout, scope)
-  result$x <- encode_frame(columns, layout, nrow(data), row_names_of(data))
+  result$x <- encode_frame(columns, layout, nrow(data), row_names_of(data), name = name)
   result$columns <- data
   if (with_response) {
     result$y <- evaluate_all(list(layout$response), scope)[[1]]

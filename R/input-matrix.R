@@ -122,7 +122,7 @@ read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE)
     fitted <- vapply(layout$variables, `[[`, "", "name")
     order <- match_columns(fitted, names(newx), length(fitted), length(newx), name)
     columns <- conform_columns(unclass(newx)[order %||% TRUE], layout$variables)
-    return(list(x = encode_frame(columns, layout, nrow(newx), row_names_of(newx))))
+    return(list(x = encode_frame(columns, layout, nrow(newx), row_names_of(newx), name = name)))
   }
   wanted <- if (fit$settings$has_names) fitted_names(fit)
   list(x = align_matrix(newx, wanted, fit$dim[1], name))

@@ -130,9 +130,6 @@ read_limits <- function(lower, upper, x, widths) {
     if (length(limits) == 1 && !is_named) {
       return(limits)
     }
-    if (length(limits) == 1 && is.null(widths) && ncol(x) > 1) {
-      refuse_lone_limit(name, given, setdiff(colnames(x), given)[1], none)
-    }
     per_column(limits, x, widths, name, given, none)
   }
   lower <- read(lower, "lower.limits", -Inf, upper = 0)
@@ -141,23 +138,6 @@ read_limits <- function(lower, upper, x, widths) {
     return(list(lower = NULL, upper = NULL))
   }
   list(lower = rep_len(lower, ncol(x)), upper = rep_len(upper, ncol(x)))
-}
-
-# For a matrix, glmnet gives one limit to every column whatever its name, so either reading of it
-# would silently change some script.
-refuse_lone_limit <- function(name, given, other, none) {
-  abort(
-    "`",
-    name,
-    "` is one value, named ",
-    quoted(given),
-    ", and has no entry for ",
-    quoted(other),
-    ". To limit every column, as glmnet would, remove the name with `unname()`. To limit only ",
-    "that one, name a second column too, with the value ",
-    none,
-    "."
-  )
 }
 
 # Without `group`, each column is a group.

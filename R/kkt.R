@@ -39,7 +39,7 @@ check_kkt <- function(
   default_nulls(check_kkt)
   check_dots(list(...), names(formals(check_kkt)))
   x <- either(x = if (!missing(x)) x, data = data)
-  check_kind_of_data(fit, list(y = y, weights = weights, offset = offset), S)
+  warn_if_other_kind(fit, environment())
   if (inherits(fit, "strong_glasso")) {
     return(graph_violations(fit, x, S))
   }

@@ -16,6 +16,9 @@
 #' * The family was given as a family object.
 #' * `gamma` is below 1, or `s` lies between the fitted lambdas.
 #'
+#' Where counts are not whole numbers, as with rates, `poisson()` and `binomial()` are given the
+#' likelihoods of `"poisson"` and `"binomial"`, which extend to them.
+#'
 #' [strong_huber()] has no likelihood, so it has no criteria.
 #'
 #' # Degrees of freedom
@@ -30,6 +33,8 @@
 #' With a ridge term or groups, this is less than their number, and the time to compute it grows as
 #' the cube of their number.
 #'
+#' A relaxed fit blends the degrees of freedom of the penalized fit with those of the refit.
+#'
 #' An MCP or SCAD fit is counted as the weighted lasso whose penalty has the same slope at the
 #' solution. The weights of the adaptive lasso are treated as fixed. Both conventions understate how
 #' closely the fit follows `y`.
@@ -42,7 +47,8 @@
 #'
 #' When there are about as many columns as rows, or more, an estimated variance falls towards 0 at
 #' the end of the path, and every criterion falls with it. You get a warning if the least value is
-#' in that part of the path; use [cv.strongnet()] instead. You also get a warning if the least value
+#' in that part of the path, or at a fit that is saturated or separates the classes; use
+#' [cv.strongnet()] instead. You also get a warning if the least value
 #' is at an end of the path; fit a longer path.
 #'
 #' @param object A fit from [strongnet()] or [cv.strongnet()].

@@ -107,24 +107,6 @@ read_model <- function(frame, caller, data_frame = frame) {
   train_on(model, model$validation$split$train)
 }
 
-# Arguments that only modify another, which was not given.
-warn_if_idle <- function(frame, model) {
-  if (is_given("validation.patience", frame) && is.null(model$validation)) {
-    warn("`validation.patience` is ignored, as there is no `validation`.")
-  }
-  if (!is.null(model$maxp) && !model$relax) {
-    warn("`maxp` is ignored, as it needs `relax = TRUE`.")
-  }
-  group <- model$penalty$group
-  is_plain <- nlevels(group) == length(group) && model$response$count == 1
-  if (isTRUE(frame$group) && is_plain && !inherits(frame$x, "formula")) {
-    warn(
-      "`group = TRUE` has no effect, as `x` has no factors, and each column is a group of its ",
-      "own. If some are the dummies of one factor, give `group` a label for each column."
-    )
-  }
-}
-
 read_settings <- function(frame, layout) {
   choose <- function(name) check_choice(frame[[name]], name, eval(formals(strongnet)[[name]]))
   settings <- read_family(frame$family)

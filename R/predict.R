@@ -10,7 +10,7 @@
 #'   lambdas where that column's coefficient is nonzero.
 #' @param s A numeric vector of lambdas. The default is every lambda of the fit. It may also be
 #'   `"aic"`, `"bic"` or `"ebic"`, for the lambda that minimizes that criterion (see
-#'   [logLik.strongnet()]). Between two fitted lambdas, the coefficients are interpolated linearly.
+#'   [logLik.strongnet()]), or `"lambda.min"` for a fit with `validation` rows. Between two fitted lambdas, the coefficients are interpolated linearly.
 #'   Outside the fitted range, the nearest end of the path is used, with a warning unless that is
 #'   the exact answer.
 #' @param type A string that says what to return:
@@ -23,7 +23,7 @@
 #' @param exact `TRUE` to refit the model at `s`, instead of interpolating. You must then pass the
 #'   data that were fitted in `...`.
 #' @param newoffset A numeric vector or matrix: the offset of the new rows. It is needed if the fit
-#'   was given an `offset` argument.
+#'   was given an `offset` argument, unless that was found in `data` and `newx` has the same columns.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
 #'   As in glmnet, it may also be given without its name, straight after `s`.
 #' @param ... The data that were fitted: `x` and `y` (or `data`), and `weights` and `offset` if the
@@ -215,12 +215,12 @@ solve_at <- function(fit, s, gamma, dots) {
   warn_if_separated(path, model)
   if (gamma < 1) {
     model$maxp <- max(most_relaxed(model), fit$relaxed$df)
-    relaxed <- relax_path(path, model)
+    relaxed <- if (all(path$df <= model$maxp)) relax_path(path, model)
     unrelaxed <- setdiff(path$lambda, relaxed$lambda)
     if (length(unrelaxed)) {
       abort(
         "There is no relaxed fit at `s` = ",
-        brief(unrelaxed[1]),
+        brief(min(unrelaxed)),
         ", where the model has more than `maxp` = ",
         model$maxp,
         " nonzero coefficients or cannot be refitted. Use a larger `s`, or `gamma = 1`."

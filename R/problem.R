@@ -63,7 +63,9 @@ fit_spec <- function(model) {
     isTRUE(model$grid$is_naive) &&
     is.null(settings$family_object)
   shared <- c("alpha", "standardize", "intercept", "joins_responses", "group", "lower", "upper")
-  c(spec, settings[c(shared, "screen", "tol", "maxit")], grid_spec(model))
+  spec <- c(spec, settings[c(shared, "screen", "tol", "maxit")], grid_spec(model))
+  # A violation is judged against lambda, so raising the lambdas must not loosen the fit.
+  replace(spec, "tol", spec$tol / max(1, spec$top_ratio))
 }
 
 grid_spec <- function(model) {

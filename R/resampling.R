@@ -84,6 +84,11 @@ draw_halves <- function(model, pairs) {
   unlist(halves, recursive = FALSE)
 }
 
+# `count` splits, each of which trains on `size` of the `rows` rows and tests none.
+draw_subsamples <- function(rows, size, count) {
+  lapply(seq_len(count), function(k) list(train = sample.int(rows, size), test = integer()))
+}
+
 # The `rows` that have weight. For each, any `class` is to be spread evenly, and any `cluster` is to
 # be kept together.
 dealing_rules <- function(model) {

@@ -18,7 +18,8 @@
 #'   `"response"` is available.
 #' @param ... Not used.
 #' @param data Another name for the predictors or the data frame that were fitted.
-#' @param weights,offset The numeric weights and offset that were fitted, if there were any.
+#' @param weights,offset The numeric weights and offset that were fitted, if there were any and they
+#'   were not found in `data`.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
 #' @param newdata,newx New rows to predict, in place of `data`. No residuals are computed for them.
 #' @return `fitted()` returns the same as `predict(type = "response")`, and `residuals()` returns a
@@ -90,8 +91,8 @@ augment.strongnet <- function(
 ) {
   check_dots(list(...), names(formals(augment.strongnet)), aliases = c(lambda = "s"))
   newdata <- either(newdata = newdata, newx = newx)
-  if (!is.null(newdata) && !is.null(y %||% weights)) {
-    warn("`y` and `weights` are ignored, as `newdata` gets no residuals.")
+  if (!is.null(newdata)) {
+    warn_of_no_effect(given_names(environment(), c("y", "weights")), "with `newdata`")
   }
   if (is.null(data) == is.null(newdata)) {
     abort("Give either `data`, which the model was fitted to, or `newdata`.")

@@ -42,6 +42,7 @@
 #' in each row.
 #'
 #' @inheritParams check_kkt
+#' @param ... For `plot()`, graphical parameters. `screening_rules()` does not use it.
 #' @return A data frame of class `"screening_rules"`, with a row for each `rule` and `lambda`.
 #'   `survivors` is the number of predictors that the rule keeps, and `violations` is the number
 #'   that it discards although they are in the model. `active` is the number in the model,
@@ -57,15 +58,22 @@
 #' tapply(rules$violations, rules$rule, sum)
 #' plot(rules)
 #' @export
-screening_rules <- function(fit, x, y = NULL, weights = NULL, offset = NULL, S = NULL) {
-  if (missing(x)) {
-    x <- NULL
-  }
+screening_rules <- function(
+  fit,
+  x,
+  y = NULL,
+  weights = NULL,
+  offset = NULL,
+  S = NULL,
+  ...,
+  data = NULL
+) {
+  check_dots(list(...), names(formals(screening_rules)))
+  x <- either(x = if (!missing(x)) x, data = data)
+  warn_if_other_kind(fit, environment())
   tables <- if (inherits(fit, "strong_glasso")) {
-    warn_of_no_effect(given_names(environment(), c("y", "weights", "offset")), "for a graph")
     graph_rule_tables(fit, restore_graph(fit, x, S))
   } else {
-    warn_of_no_effect(given_names(environment(), "S"), "unless `fit` is from `strong_glasso()`")
     fit <- check_fit(fit)
     path_rule_tables(fit, restore_model(fit, x, y, weights, offset))
   }

@@ -10,10 +10,15 @@
 #' with complementary pairs. Usually you set only `pfer`, the number of false selections that you
 #' will tolerate on average, and `q` is derived from it.
 #'
-#' With `group`, whole groups are picked and counted. Unpenalized and excluded columns are not
-#' candidates for selection. Each class of a categorical response is split evenly between the
-#' halves, and so are the events of a survival response. The halves share one copy of `x`, and are
-#' fitted in parallel like the folds of [cv.strongnet()].
+#' With `group`, whole groups are picked and counted. The candidates for selection leave out the
+#' columns that could never be picked: those that are unpenalized, excluded, constant or held at 0
+#' by limits, and for a lasso the copies of another column. Each class of a categorical response is
+#' split evenly between the halves, and so are the events of a survival response. Small strata stay
+#' whole. The halves share one copy of `x`, and are fitted in parallel like the folds of
+#' [cv.strongnet()].
+#'
+#' You get a message if nothing is selected, or a warning if too few halves picked anything for a
+#' selection to be possible.
 #'
 #' # What the bound means
 #'

@@ -28,6 +28,9 @@
 #' in. With a formula, `na.action` drops the rows that have missing values, and a message says how
 #' many.
 #'
+#' As in `glm()`, `weights`, `offset` and `subset` are looked up in `data` first, and so are
+#' `validation` and `foldid`. An offset that was found there is found again in `newdata`.
+#'
 #' A formula may contain interactions and `offset()`, and for `"cox"` also `Surv()` and `strata()`.
 #' A `.` stands for every column that is not used in the response, an offset or the strata, and
 #' those columns come first among the coefficients. Random effects are not supported, and nor are
@@ -69,7 +72,8 @@
 #' * The intercept and any unpenalized predictors are judged against the smallest threshold of any
 #'   penalized predictor, rescaled from that predictor's root mean square to their own.
 #' * When nothing is penalized, as at \eqn{\lambda = 0}, a column's threshold is taken to be 0.0001
-#'   times its root mean square, times the mean absolute residual of the null model.
+#'   times its root mean square, times the mean absolute residual of the null model. If there is no
+#'   intercept and the null model is very far from `y`, the residuals about the mean of `y` are used.
 #'
 #' If a threshold is so small that rounding error is larger than `tol` times it, the solution is as
 #' exact as rounding allows, and you get a warning. If a lambda cannot be solved to within `tol` for
@@ -137,6 +141,10 @@
 #' Huber's loss, Fisher's information for other generalized linear models, and the proportion of
 #' events for `"cox"`. The ridge fit ignores `lower.limits` and `upper.limits`.
 #'
+#' The weights spread the useful lambdas over a wider range than the lasso's. So unless you give
+#' `lambda.min.ratio`, the default path goes further down, by as much as the least weight is below
+#' the median one.
+#'
 #' [cv.strongnet()] and [stability_selection()] repeat the ridge fit on each set of training rows.
 #' It uses every column at once, so an `x` on disk must fit within `memory`.
 #'
@@ -151,6 +159,14 @@
 #' means. If they differ, or if the family is not listed above, the object's functions are called in
 #' R. That is slower, and [cv.strongnet()] then fits its folds one after another.
 #'
+#' No starting values are needed. R's links hold the mean just inside its range, and a point where
+#' that changes the loss is never taken for a solution.
+#'
+#' Some models have no null model, because coefficients of 0 give a mean outside the family's range.
+#' `poisson("identity")` without an intercept is one. A constant mean then stands in for the null
+#' model, in `nulldev` and in choosing the first lambda. Such a model cannot be fitted with `relax`,
+#' or to an `x` on disk.
+#'
 #' # A validation set
 #'
 #' With many rows, a single validation set chooses lambda about as well as cross-validation does,
@@ -158,7 +174,8 @@
 #' lambda, their mean deviance is computed with their own `weights`; for `"gaussian"`, this is the
 #' mean squared error. The path ends `validation.patience` lambdas after the one with the least
 #' deviance, which avoids the smallest and slowest lambdas. To use the best lambda, pass
-#' `s = fit$validation$lambda.min` to `predict()` or `coef()`.
+#' `s = "lambda.min"` to `predict()` or `coef()`. The rows of a class that occurs only among the
+#' validation rows are left out, with a warning.
 #'
 #' # Resuming a long fit
 #'
@@ -166,10 +183,11 @@
 #' the fit is interrupted or R is killed, run the same call again. It continues from the last lambda
 #' that was saved, and gives the same result as an unbroken fit.
 #'
-#' When you resume, you may change `memory`, `threads` and `distribute`. You may also raise `dfmax`,
-#' `pmax`, `maxit` or `validation.patience`, to take a finished path further. A checkpoint that was
-#' made with other data or other arguments is an error, and is never overwritten. The file stays
-#' until you remove it.
+#' When you resume, you may change `memory`, `threads` and `distribute`, or use a later release of
+#' strongnet. You may also raise `dfmax`, `pmax`, `maxit` or `validation.patience`, to take a
+#' finished path further. The saved solutions are first certified again, which takes a pass or a few
+#' that `file_passes` does not count. If they do not solve the problem at hand, that is an error, and
+#' the file is left as it is. The file stays until you remove it.
 #'
 #' # Constant and equal columns
 #'
@@ -182,22 +200,26 @@
 #'
 #' # Names
 #'
-#' If an argument has one entry for each row, column, term or class, and those entries have names,
-#' they are matched by name and not by position. This holds for every function in the package. The
-#' names of the rows come from `x` (or `data`), or else from `y`. To match any argument by position,
-#' remove its names with `unname()`.
+#' An argument with one entry for each row, such as `y`, `weights` or `foldid`, goes by position, as
+#' in glmnet. If its names are exactly those of the rows in another order, you get a warning of
+#' class `"strongnet_row_order"`; remove the names with `unname()` if the order is intended. The
+#' names of the rows come from `x` (or `data`), or else from `y`.
 #'
-#' A message tells you when rows are reordered. Entries for rows that are not in `x` are left out.
-#' It is an error if only some of the names match, or if a name repeats and the order differs.
+#' Such an argument is matched by name in three cases: if it has more entries than there are rows,
+#' if the rows are the samples of a genotype file, or after `strongnet.control(match.rows = TRUE)`.
+#' A message then tells you when rows are reordered, and entries for rows that are not in `x` are
+#' left out. It is an error if only some of the names match, or if a name repeats and the order
+#' differs. Names that identify nothing still go by position: labels that repeat, plain row numbers,
+#' names of which none match, and the shifted names of a lagged series. You get a warning where that
+#' is doubtful.
 #'
-#' In these cases the names do not identify the entries, which are therefore matched by position:
-#' * The names are labels that repeat, such as the class of each row.
-#' * None of the names match. You get a warning if they are for columns, or for the samples in a
-#'   file.
-#' * The names on either side are just the row numbers 1 to N, and are not the IDs of the samples in
-#'   a file. You get a warning if the other side has the same numbers in another order.
-#' * The row names are shifted by a constant number of rows, as in a lagged series. You get a
-#'   warning.
+#' **To upgrade a script that relies on rows being lined up by name, start it with
+#' `strongnet.control(match.rows = TRUE)`.** A fit remembers how its rows were matched, and matches
+#' them in the same way when it is given its data again.
+#'
+#' An argument with named entries for the columns, terms or classes is always matched by name.
+#' `penalty.factor` and the limits may name only some columns, terms or groups, and the others keep
+#' their defaults. If none of the names match, the entries go by position, with a warning.
 #'
 #' @param x The predictors, with a row for each observation. This may be a numeric or logical matrix
 #'   or vector, a dense or sparse matrix from the Matrix package, a data frame, or a formula. It may
@@ -247,12 +269,12 @@
 #' @param penalty.factor A numeric vector of non-negative factors that multiply lambda, one for each
 #'   column (or for each term of a data frame or formula). It may also be a function of `x`, `y` and
 #'   `weights` that returns such a vector. A 0 keeps a column in the model unpenalized, and `Inf`
-#'   excludes it. The factors are rescaled to sum to the number of columns. With `group`, give one
+#'   excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum to the number of columns. With `group`, give one
 #'   factor for each group, either named or in the order of `levels(factor(group))`; these are not
 #'   rescaled.
 #' @param lower.limits,upper.limits Numeric bounds on the coefficients: one value for all the
-#'   columns, or one for each column (or term). Lower limits must be at most 0, and upper limits at
-#'   least 0.
+#'   columns, one for each column (or term), or a named value for each of some. Lower limits must be
+#'   at most 0, and upper limits at least 0.
 #' @param maxit A number: the largest total number of passes that the solver may make over its
 #'   current columns, for the whole path.
 #' @param type.gaussian,type.logistic Strings that choose an algorithm in glmnet. They are accepted
@@ -285,7 +307,7 @@
 #'   `parallel::mclapply()`.
 #' @param group For the group lasso, a vector that gives the group of each column (or term). `TRUE`
 #'   makes each term of a data frame or formula a group, so that the dummies of a factor enter
-#'   together.
+#'   together. A matrix has terms only if it comes straight from `model.matrix()`.
 #' @param group.sparsity A number from 0 to 1: how much of the penalty on each `group` is an
 #'   ordinary lasso penalty. A value above 0 gives the sparse-group lasso, which can leave out some
 #'   columns of a selected group.

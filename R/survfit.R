@@ -104,9 +104,7 @@ read_curve_options <- function(options) {
 # The rows to draw curves for, with their linear predictors `eta`, or NULL for the default curves.
 read_curve_rows <- function(fit, model, path, newx, newoffset, newstrata) {
   if (is.null(newx)) {
-    if (!is.null(newoffset %||% newstrata)) {
-      warn("`newoffset` and `newstrata` are ignored, as there is no `newx`.")
-    }
+    warn_of_no_effect(given_names(environment(), c("newoffset", "newstrata")), "without `newx`")
     return(NULL)
   }
   new <- read_new_predictors(fit, newx)
@@ -136,9 +134,7 @@ survfit.cv.strongnet <- function(formula, s = c("lambda.1se", "lambda.min"), gam
 
 read_new_strata <- function(strata, known, rows) {
   if (is.null(known)) {
-    if (!is.null(strata)) {
-      warn("`newstrata` is ignored, as the fit has no strata.")
-    }
+    warn_of_no_effect(if (!is.null(strata)) "newstrata", "as the fit has no strata")
     return(NULL)
   }
   if (is.null(strata)) {

@@ -18,3 +18,82 @@ usable_dots <- function(dots, known, when) {
   warn_of_no_effect(names[is_unused & !vapply(dots, is.null, NA)], when)
   dots[!is_unused]
 }
+
+# `print()` of a table drops the arguments that it does not know.
+warn_if_not_printed <- function(...) {
+  tables <- list(print.default, print.data.frame, print.table, stats::printCoefmat)
+  known <- unique(unlist(lapply(tables, function(method) names(formals(method)))))
+  usable_dots(list(...), known, "in `print()`")
+}
+
+# For the functions that take either a graph or a regression.
+warn_if_other_kind <- function(fit, frame) {
+  if (inherits(fit, "strong_glasso")) {
+    warn_of_no_effect(given_names(frame, c("y", "weights", "offset")), "for a graph")
+  } else {
+    warn_of_no_effect(given_names(frame, "S"), "unless `fit` is from `strong_glasso()`")
+  }
+}
+
+# glmnet scripts repeat the arguments of a fit, which is harmless unless they differ from its own.
+warn_if_other_settings <- function(fit, dots) {
+  settings <- fit$settings
+  own <- list(
+    alpha = settings$alpha,
+    standardize = settings$standardize,
+    intercept = if (!family_record(settings)$is_survival) settings$intercept,
+    cox.ties = settings$cox_ties,
+    family = if (is.null(settings$family_object)) settings$family
+  )
+  differs <- function(name) {
+    value <- dots[[name]]
+    is_scalar <- is.atomic(value) && length(value) == 1 && !is.null(own[[name]])
+    is_scalar && !isTRUE(value == own[[name]]) && is.na(pmatch(value, own[[name]]))
+  }
+  changed <- c(Filter(differs, names(own)), changed_penalty(fit, dots))
+  if (length(changed)) {
+    warn(
+      "The fit keeps its own ",
+      quoted(changed, "`"),
+      ", so the other value given here is ignored. To change it, fit again."
+    )
+  }
+}
+
+# The names of those limits and penalty factors in `dots` that are not the fit's own.
+changed_penalty <- function(fit, dots) {
+  settings <- fit$settings
+  count <- fit$dim[1]
+  is_plain <- function(value) is.numeric(value) && is.null(names(value)) && length(value) == count
+  differs <- function(value, own) {
+    value <- if (length(value) == 1) rep(value, count) else value
+    is_plain(value) && !isTRUE(all.equal(as.vector(value), rep_len(own, count)))
+  }
+  factors <- settings$factors %||% rep(1, count)
+  given <- dots$penalty.factor
+  is_comparable <- is_plain(given) && is.null(settings$group) && is.null(settings$adaptive_power)
+  shares <- function(values) proportions(values[is.finite(factors)])
+  c(
+    if (differs(dots$lower.limits, settings$lower %||% -Inf)) "lower.limits",
+    if (differs(dots$upper.limits, settings$upper %||% Inf)) "upper.limits",
+    if (is_comparable && !isTRUE(all.equal(shares(given), shares(factors)))) "penalty.factor"
+  )
+}
+
+# The arguments of a fit that only modify another, which was not given.
+warn_if_idle <- function(frame, model) {
+  if (is.null(model$validation)) {
+    warn_of_no_effect(given_names(frame, "validation.patience"), "without `validation`")
+  }
+  if (!model$relax && !is.null(model$maxp)) {
+    warn_of_no_effect("maxp", "without `relax = TRUE`")
+  }
+  group <- model$penalty$group
+  is_plain <- nlevels(group) == length(group) && model$response$count == 1
+  if (isTRUE(frame$group) && is_plain && !inherits(frame$x, "formula")) {
+    warn(
+      "`group = TRUE` has no effect, as `x` has no factors, and each column is a group of its ",
+      "own. If some are the dummies of one factor, give `group` a label for each column."
+    )
+  }
+}

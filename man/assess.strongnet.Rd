@@ -13,17 +13,20 @@ assess.strongnet(
   newy,
   weights = NULL,
   family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
-  ...
+  ...,
+  newdata = NULL
 )
 
-roc.strongnet(object, newx = NULL, newy, ...)
+roc.strongnet(object, newx = NULL, newy, ..., weights = NULL, newdata = NULL)
 
 confusion.strongnet(
   object,
   newx = NULL,
   newy,
   family = c("binomial", "multinomial"),
-  ...
+  ...,
+  weights = NULL,
+  newdata = NULL
 )
 
 strongnet.measures(family = "all")
@@ -46,6 +49,8 @@ formula, it is taken from \code{newx} by default. If \code{newx} is on disk, the
 predictions.}
 
 \item{...}{Arguments passed to \code{predict()}, such as \code{s} or \code{newoffset}.}
+
+\item{newdata}{Another name for \code{newx}.}
 }
 \value{
 \code{assess.strongnet()} returns a list with a numeric vector for each measure, which has one

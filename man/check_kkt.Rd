@@ -11,7 +11,9 @@ check_kkt(
   weights = NULL,
   offset = NULL,
   S = NULL,
-  distribute = FALSE
+  distribute = FALSE,
+  ...,
+  data = NULL
 )
 }
 \arguments{
@@ -26,6 +28,10 @@ is the data frame and \code{y} can be left out.}
 
 \item{distribute}{\code{TRUE} to have the workers of \code{future::plan()} share the reading of an \code{x} on
 disk.}
+
+\item{...}{Not used.}
+
+\item{data}{Another name for \code{x}.}
 }
 \value{
 A numeric vector with the largest violation at each lambda, which can be compared with

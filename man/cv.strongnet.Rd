@@ -65,10 +65,13 @@ measures that each family allows.}
 
 \item{nfolds}{A whole number of folds, at least 3. The folds are drawn at random, so call
 \code{set.seed()} first for a result that can be repeated. They are stratified by class for a
-categorical response, and by event status for a Cox model.}
+categorical response, and by event status for a Cox model. Small strata stay whole: those with
+at most ten rows or one event time, such as matched sets, unless they hold over a fifth of the
+rows.}
 
 \item{foldid}{A vector that gives the fold of each row, to use in place of random folds. For
-repeated cross-validation, give a matrix with one column for each repeat.}
+repeated cross-validation, give a matrix with one column for each repeat. For a formula, it is
+looked up in \code{data} first.}
 
 \item{alignment}{A string that says how the folds' paths are matched to the whole fit's: by the
 value of \code{"lambda"}, or by the \code{"fraction"} of the way along the path.}
@@ -79,7 +82,9 @@ fold as the deviance of all the rows minus that of its training rows, and \code{
 held-out rows alone.}
 
 \item{keep}{\code{TRUE} to return each row's held-out linear predictor in \code{fit.preval}. With
-\code{repeats}, these come from the first repeat.}
+\code{repeats}, these come from the first repeat. Those of a Cox model are centred within each
+stratum, so that they can be compared across folds. If rows were left out, the row names say
+which were kept.}
 
 \item{parallel}{\code{TRUE} or \code{FALSE}. It is accepted so that glmnet scripts run, and has no effect.
 Use \code{threads} (see \code{\link[=strongnet]{strongnet()}}) to limit the number of cores.}
@@ -99,7 +104,7 @@ is tried on the same folds and the best is returned.}
 
 \item{group}{For the group lasso, a vector that gives the group of each column (or term). \code{TRUE}
 makes each term of a data frame or formula a group, so that the dummies of a factor enter
-together.}
+together. A matrix has terms only if it comes straight from \code{model.matrix()}.}
 
 \item{repeats}{A whole number: how many times to repeat the cross-validation with new folds.}
 
@@ -138,8 +143,13 @@ standard error of that. Pass the result to \code{plot()}, \code{summary()}, \cod
 }
 \details{
 Unless \code{lambda} is given, each fold is fitted at its own default lambdas, and its predictions are
-interpolated to the lambdas of the whole fit. Functions given as \code{exclude} or \code{penalty.factor}
-see only the training rows, and so does the ridge fit that \code{adaptive} starts from.
+interpolated to the lambdas of the whole fit. A fold whose path would end well above the whole
+fit's is taken the rest of the way. Functions given as \code{exclude} or \code{penalty.factor} see only the
+training rows, and so do the ridge fit that \code{adaptive} starts from and Huber's default threshold.
+
+You get a warning if the error is least at the last lambda and is still clearly falling there.
+You also get one if \code{lambda.1se} selects no variable although \code{lambda.min} predicts clearly
+better. Both are judged by a paired t test on the folds' errors.
 
 The folds share one copy of \code{x}, and are fitted in parallel on threads. They are fitted one after
 another if \code{x} is on disk, or if the functions of a family object have to be called in R.
@@ -148,7 +158,8 @@ A lambda is never chosen if any held-out prediction there is invalid, such as a 
 \code{Gamma()}. Its \code{cvm} is then \code{Inf}, or \code{-Inf} for a measure that is maximized. A fold in which
 the measure is undefined, such as the AUC of a fold with only one class, is left out of the mean
 at every lambda. The concordance of a stratified Cox model counts only the pairs within each
-stratum.
+stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
+1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
 }
 \section{Repeated cross-validation}{
 The chosen lambda depends on how the rows happened to be split into folds. To steady it, set

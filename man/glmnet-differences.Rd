@@ -85,7 +85,12 @@ the same seed therefore gives different folds from glmnet's. The folds are alway
 \code{foldid}.
 \item The Cox deviance of a fold is divided by the fold's total weight. glmnet 4.1-6 divides by its
 number of events, which fails for a fold that has none; glmnet corrected that measure in 4.1-9.
-\item The concordance of a stratified Cox model counts only the pairs within a stratum.
+\item The concordance of a stratified Cox model counts only the pairs within a stratum. Random folds
+keep small strata whole, and a Cox model's \code{fit.preval} is centred.
+\item A fold is fitted down to about the last lambda of the whole fit, even if it has fewer rows than
+columns and the whole fit does not.
+\item For an outcome rarer than 1\%, the deviance lets predicted probabilities fall below 0.00001.
+\item You get a warning if the path was too short, or if \code{lambda.1se} misses a clear gain.
 \item If any held-out prediction at a lambda is outside the family's range, the error at that lambda
 is infinite.
 \item \code{parallel} has no effect, and no foreach back end is used. The folds run on threads by default;
@@ -98,9 +103,10 @@ see \code{threads} and \code{distribute} in \code{\link[=strongnet]{strongnet()}
 \item An unknown argument is an error.
 \item The columns of \code{newx} are matched to those of the fit by name, so they may come in any order.
 It is an error if one is absent.
-\item If \code{y}, \code{weights}, \code{penalty.factor} or a similar argument has names, they are matched to the
-row or column names of \code{x}. So to fit a shuffled \code{y}, as in a permutation test, remove its
-names with \code{unname()}.
+\item If \code{penalty.factor} or a similar argument has names, they are matched to the column names of
+\code{x}, and a limit with one name applies to that column alone. \code{y} and \code{weights} go by position,
+with a warning if their names are those of the rows in another order. See "Names" in
+\code{\link[=strongnet]{strongnet()}}.
 \item Survival times that differ only by rounding error are treated as tied.
 \item A constant \code{y}, a class with one member, an \code{x} with one column, and a survival time of 0 are
 all accepted. You get a warning if the result is the null model.

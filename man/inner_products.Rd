@@ -5,7 +5,15 @@
 \alias{plot.inner_products}
 \title{Inner products along the path}
 \usage{
-inner_products(fit, x, y = NULL, weights = NULL, offset = NULL)
+inner_products(
+  fit,
+  x,
+  y = NULL,
+  weights = NULL,
+  offset = NULL,
+  ...,
+  data = NULL
+)
 
 \method{plot}{inner_products}(x, highlight = NULL, label = TRUE, ...)
 }
@@ -20,12 +28,14 @@ inner_products(fit, x, y = NULL, weights = NULL, offset = NULL)
 
 \item{weights, offset}{The numeric weights and offset that were fitted, if there were any.}
 
+\item{...}{Passed to \code{\link[graphics:matplot]{graphics::matplot()}}.}
+
+\item{data}{Another name for \code{x}.}
+
 \item{highlight}{A vector of the numbers of the columns to draw in colour. The default is up to
 eight of the columns whose slope breaks the bound.}
 
 \item{label}{\code{TRUE} to name the highlighted columns.}
-
-\item{...}{Passed to \code{\link[graphics:matplot]{graphics::matplot()}}.}
 }
 \value{
 A list of class \code{"inner_products"}, which holds \code{lambda}, \code{alpha} and two matrices with a

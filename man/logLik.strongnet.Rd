@@ -49,6 +49,9 @@ need them. Pass the data again, in \code{...}, in these cases:
 \item \code{gamma} is below 1, or \code{s} lies between the fitted lambdas.
 }
 
+Where counts are not whole numbers, as with rates, \code{poisson()} and \code{binomial()} are given the
+likelihoods of \code{"poisson"} and \code{"binomial"}, which extend to them.
+
 \code{\link[=strong_huber]{strong_huber()}} has no likelihood, so it has no criteria.
 }
 
@@ -63,6 +66,8 @@ In general, the degrees of freedom are \eqn{\mathrm{tr}\{(H + P)^{-1} H\}}, wher
 With a ridge term or groups, this is less than their number, and the time to compute it grows as
 the cube of their number.
 
+A relaxed fit blends the degrees of freedom of the penalized fit with those of the refit.
+
 An MCP or SCAD fit is counted as the weighted lasso whose penalty has the same slope at the
 solution. The weights of the adaptive lasso are treated as fixed. Both conventions understate how
 closely the fit follows \code{y}.
@@ -75,7 +80,8 @@ the number of events. The extended BIC adds \eqn{2 \log {p \choose k}} when \eqn
 
 When there are about as many columns as rows, or more, an estimated variance falls towards 0 at
 the end of the path, and every criterion falls with it. You get a warning if the least value is
-in that part of the path; use \code{\link[=cv.strongnet]{cv.strongnet()}} instead. You also get a warning if the least value
+in that part of the path, or at a fit that is saturated or separates the classes; use
+\code{\link[=cv.strongnet]{cv.strongnet()}} instead. You also get a warning if the least value
 is at an end of the path; fit a longer path.
 }
 

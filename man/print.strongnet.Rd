@@ -46,8 +46,9 @@ columns:
 \item{\code{estimate}}{The coefficient, on the original scale of its column.}
 \item{\code{standardized}}{The coefficient times the standard deviation of its column.}
 }
-The variables are sorted by the Euclidean norm of their standardized coefficients, and the
-levels of a factor stay together. The first 30 rows are printed; use \code{print(x, top = )} to see
+The variables are sorted by the standard deviation of their part of the linear predictor, and
+the levels of a factor stay together. For one column, that is the size of its standardized
+coefficient, and for a term such as \code{poly()}, the Euclidean norm of those is used. The first 30 rows are printed; use \code{print(x, top = )} to see
 more.
 
 Without \code{s}, \code{summary()} returns a data frame with a row for each lambda, which also has the

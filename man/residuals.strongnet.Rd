@@ -40,7 +40,8 @@ augment.strongnet(
   newdata = NULL,
   weights = NULL,
   offset = NULL,
-  gamma = NULL
+  gamma = NULL,
+  newx = NULL
 )
 }
 \arguments{
@@ -65,11 +66,12 @@ default), \code{"pearson"} or \code{"response"}, as for \code{\link[stats:glm]{s
 
 \item{data}{Another name for the predictors or the data frame that were fitted.}
 
-\item{weights, offset}{The numeric weights and offset that were fitted, if there were any.}
+\item{weights, offset}{The numeric weights and offset that were fitted, if there were any and they
+were not found in \code{data}.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).}
 
-\item{newdata}{New rows to predict, in place of \code{data}. No residuals are computed for them.}
+\item{newdata, newx}{New rows to predict, in place of \code{data}. No residuals are computed for them.}
 }
 \value{
 \code{fitted()} returns the same as \code{predict(type = "response")}, and \code{residuals()} returns a

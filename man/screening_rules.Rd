@@ -4,7 +4,16 @@
 \alias{screening_rules}
 \title{Compare the screening rules}
 \usage{
-screening_rules(fit, x, y = NULL, weights = NULL, offset = NULL, S = NULL)
+screening_rules(
+  fit,
+  x,
+  y = NULL,
+  weights = NULL,
+  offset = NULL,
+  S = NULL,
+  ...,
+  data = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=strongnet]{strongnet()}}, \code{\link[=cv.strongnet]{cv.strongnet()}} or \code{\link[=strong_glasso]{strong_glasso()}}.}
@@ -15,6 +24,10 @@ is the data frame and \code{y} can be left out.}
 \item{weights, offset}{The numeric weights and offset that were fitted, if there were any.}
 
 \item{S}{For a graphical lasso that was fitted to a matrix \code{S}, that matrix.}
+
+\item{...}{For \code{plot()}, graphical parameters. \code{screening_rules()} does not use it.}
+
+\item{data}{Another name for \code{x}.}
 }
 \value{
 A data frame of class \code{"screening_rules"}, with a row for each \code{rule} and \code{lambda}.

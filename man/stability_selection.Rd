@@ -94,10 +94,15 @@ at least a proportion \code{cutoff} of the halves. This is the method of Shah an
 with complementary pairs. Usually you set only \code{pfer}, the number of false selections that you
 will tolerate on average, and \code{q} is derived from it.
 
-With \code{group}, whole groups are picked and counted. Unpenalized and excluded columns are not
-candidates for selection. Each class of a categorical response is split evenly between the
-halves, and so are the events of a survival response. The halves share one copy of \code{x}, and are
-fitted in parallel like the folds of \code{\link[=cv.strongnet]{cv.strongnet()}}.
+With \code{group}, whole groups are picked and counted. The candidates for selection leave out the
+columns that could never be picked: those that are unpenalized, excluded, constant or held at 0
+by limits, and for a lasso the copies of another column. Each class of a categorical response is
+split evenly between the halves, and so are the events of a survival response. Small strata stay
+whole. The halves share one copy of \code{x}, and are fitted in parallel like the folds of
+\code{\link[=cv.strongnet]{cv.strongnet()}}.
+
+You get a message if nothing is selected, or a warning if too few halves picked anything for a
+selection to be possible.
 }
 \section{What the bound means}{
 If there are \eqn{p} candidates, each half picks at most a proportion \eqn{q / p} of them. \code{pfer}

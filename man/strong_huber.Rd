@@ -8,10 +8,11 @@ strong_huber(threshold = NULL)
 }
 \arguments{
 \item{threshold}{A positive number, in the units of \code{y}. The default is 1.345 times the median
-absolute deviation of \code{y} (as in \code{\link[stats:mad]{stats::mad()}}, but using any weights). If that is 0 because
-half of \code{y} has one value, the mean absolute deviation takes its place. All the folds of a
-cross-validation use the same threshold. If the predictors explain most of the variation in
-\code{y}, the default is large next to the residuals, and a smaller threshold is more robust.}
+absolute deviation of \code{y} less any offset (as in \code{\link[stats:mad]{stats::mad()}}, but using any weights). If
+over a quarter of the rows share one value, up to rounding error, that deviation is at least
+the median distance of the other rows from that value, times their share of the rows. If the
+predictors explain most of the variation in \code{y}, the default is large next to the residuals,
+and a smaller threshold is more robust.}
 }
 \value{
 An object of class \code{"family"}. After fitting, \code{family(fit)$threshold} gives the threshold
@@ -22,6 +23,15 @@ Pass \code{strong_huber()} as the \code{family} of \code{\link[=strongnet]{stron
 that resists outliers in \code{y}. A residual \eqn{r} that is within the threshold \eqn{\delta} has
 the loss \eqn{r^2/2}, as in least squares. A larger one has the loss \eqn{\delta|r| -
 \delta^2/2}, which grows only linearly, so that an outlier cannot pull the fit far.
+}
+\details{
+Unlike the gaussian family's, a ridge term is not divided by the scale of \code{y}. The default lambdas
+allow for that, so that they suit \code{y} in any units.
+
+In \code{\link[=cv.strongnet]{cv.strongnet()}}, each fold takes its default threshold from its own training rows, and every
+fold is scored with that of the whole fit. So that a few outliers do not decide \code{lambda.1se}, the
+standard error of the curve is computed from winsorized residuals. They are held to the threshold
+or to three times their median absolute deviation, whichever is larger.
 }
 \examples{
 fit <- strongnet(stackloss[1:3], stackloss$stack.loss, family = strong_huber(2))

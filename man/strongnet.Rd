@@ -117,13 +117,13 @@ columns, as the rows of \code{fit$beta} do.}
 \item{penalty.factor}{A numeric vector of non-negative factors that multiply lambda, one for each
 column (or for each term of a data frame or formula). It may also be a function of \code{x}, \code{y} and
 \code{weights} that returns such a vector. A 0 keeps a column in the model unpenalized, and \code{Inf}
-excludes it. The factors are rescaled to sum to the number of columns. With \code{group}, give one
+excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum to the number of columns. With \code{group}, give one
 factor for each group, either named or in the order of \code{levels(factor(group))}; these are not
 rescaled.}
 
 \item{lower.limits, upper.limits}{Numeric bounds on the coefficients: one value for all the
-columns, or one for each column (or term). Lower limits must be at most 0, and upper limits at
-least 0.}
+columns, one for each column (or term), or a named value for each of some. Lower limits must be
+at most 0, and upper limits at least 0.}
 
 \item{maxit}{A number: the largest total number of passes that the solver may make over its
 current columns, for the whole path.}
@@ -169,7 +169,7 @@ fraction of the penalty. A larger value is faster and less exact; see
 
 \item{group}{For the group lasso, a vector that gives the group of each column (or term). \code{TRUE}
 makes each term of a data frame or formula a group, so that the dummies of a factor enter
-together.}
+together. A matrix has terms only if it comes straight from \code{model.matrix()}.}
 
 \item{data, subset, na.action}{For a formula: the data frame, a vector that selects the rows to
 use, and a function that deals with missing values, as in \code{\link[stats:lm]{stats::lm()}}.}
@@ -270,6 +270,9 @@ A missing value in a matrix or data frame \code{x} is an error; \code{\link[=str
 in. With a formula, \code{na.action} drops the rows that have missing values, and a message says how
 many.
 
+As in \code{glm()}, \code{weights}, \code{offset} and \code{subset} are looked up in \code{data} first, and so are
+\code{validation} and \code{foldid}. An offset that was found there is found again in \code{newdata}.
+
 A formula may contain interactions and \code{offset()}, and for \code{"cox"} also \code{Surv()} and \code{strata()}.
 A \code{.} stands for every column that is not used in the response, an offset or the strata, and
 those columns come first among the coefficients. Random effects are not supported, and nor are
@@ -312,7 +315,8 @@ and the columns.
 \item The intercept and any unpenalized predictors are judged against the smallest threshold of any
 penalized predictor, rescaled from that predictor's root mean square to their own.
 \item When nothing is penalized, as at \eqn{\lambda = 0}, a column's threshold is taken to be 0.0001
-times its root mean square, times the mean absolute residual of the null model.
+times its root mean square, times the mean absolute residual of the null model. If there is no
+intercept and the null model is very far from \code{y}, the residuals about the mean of \code{y} are used.
 }
 
 If a threshold is so small that rounding error is larger than \code{tol} times it, the solution is as
@@ -381,6 +385,10 @@ columns. \eqn{c} is the curvature of one row's loss at the mean of \code{y}: 1 f
 Huber's loss, Fisher's information for other generalized linear models, and the proportion of
 events for \code{"cox"}. The ridge fit ignores \code{lower.limits} and \code{upper.limits}.
 
+The weights spread the useful lambdas over a wider range than the lasso's. So unless you give
+\code{lambda.min.ratio}, the default path goes further down, by as much as the least weight is below
+the median one.
+
 \code{\link[=cv.strongnet]{cv.strongnet()}} and \code{\link[=stability_selection]{stability_selection()}} repeat the ridge fit on each set of training rows.
 It uses every column at once, so an \code{x} on disk must fit within \code{memory}.
 }
@@ -394,6 +402,14 @@ probit, cauchit or complementary log-log link.
 Before the compiled code is used, it is compared with the object's own functions over a range of
 means. If they differ, or if the family is not listed above, the object's functions are called in
 R. That is slower, and \code{\link[=cv.strongnet]{cv.strongnet()}} then fits its folds one after another.
+
+No starting values are needed. R's links hold the mean just inside its range, and a point where
+that changes the loss is never taken for a solution.
+
+Some models have no null model, because coefficients of 0 give a mean outside the family's range.
+\code{poisson("identity")} without an intercept is one. A constant mean then stands in for the null
+model, in \code{nulldev} and in choosing the first lambda. Such a model cannot be fitted with \code{relax},
+or to an \code{x} on disk.
 }
 
 \section{A validation set}{
@@ -402,7 +418,8 @@ for the cost of one fit. The rows in \code{validation} are given a weight of 0 i
 lambda, their mean deviance is computed with their own \code{weights}; for \code{"gaussian"}, this is the
 mean squared error. The path ends \code{validation.patience} lambdas after the one with the least
 deviance, which avoids the smallest and slowest lambdas. To use the best lambda, pass
-\code{s = fit$validation$lambda.min} to \code{predict()} or \code{coef()}.
+\code{s = "lambda.min"} to \code{predict()} or \code{coef()}. The rows of a class that occurs only among the
+validation rows are left out, with a warning.
 }
 
 \section{Resuming a long fit}{
@@ -410,10 +427,11 @@ With \code{checkpoint}, the finished part of the path is saved after each pass o
 the fit is interrupted or R is killed, run the same call again. It continues from the last lambda
 that was saved, and gives the same result as an unbroken fit.
 
-When you resume, you may change \code{memory}, \code{threads} and \code{distribute}. You may also raise \code{dfmax},
-\code{pmax}, \code{maxit} or \code{validation.patience}, to take a finished path further. A checkpoint that was
-made with other data or other arguments is an error, and is never overwritten. The file stays
-until you remove it.
+When you resume, you may change \code{memory}, \code{threads} and \code{distribute}, or use a later release of
+strongnet. You may also raise \code{dfmax}, \code{pmax}, \code{maxit} or \code{validation.patience}, to take a
+finished path further. The saved solutions are first certified again, which takes a pass or a few
+that \code{file_passes} does not count. If they do not solve the problem at hand, that is an error, and
+the file is left as it is. The file stays until you remove it.
 }
 
 \section{Constant and equal columns}{
@@ -426,24 +444,26 @@ the effect of a factor with two levels appears on the dummy of its first level.
 }
 
 \section{Names}{
-If an argument has one entry for each row, column, term or class, and those entries have names,
-they are matched by name and not by position. This holds for every function in the package. The
-names of the rows come from \code{x} (or \code{data}), or else from \code{y}. To match any argument by position,
-remove its names with \code{unname()}.
+An argument with one entry for each row, such as \code{y}, \code{weights} or \code{foldid}, goes by position, as
+in glmnet. If its names are exactly those of the rows in another order, you get a warning of
+class \code{"strongnet_row_order"}; remove the names with \code{unname()} if the order is intended. The
+names of the rows come from \code{x} (or \code{data}), or else from \code{y}.
 
-A message tells you when rows are reordered. Entries for rows that are not in \code{x} are left out.
-It is an error if only some of the names match, or if a name repeats and the order differs.
+Such an argument is matched by name in three cases: if it has more entries than there are rows,
+if the rows are the samples of a genotype file, or after \code{strongnet.control(match.rows = TRUE)}.
+A message then tells you when rows are reordered, and entries for rows that are not in \code{x} are
+left out. It is an error if only some of the names match, or if a name repeats and the order
+differs. Names that identify nothing still go by position: labels that repeat, plain row numbers,
+names of which none match, and the shifted names of a lagged series. You get a warning where that
+is doubtful.
 
-In these cases the names do not identify the entries, which are therefore matched by position:
-\itemize{
-\item The names are labels that repeat, such as the class of each row.
-\item None of the names match. You get a warning if they are for columns, or for the samples in a
-file.
-\item The names on either side are just the row numbers 1 to N, and are not the IDs of the samples in
-a file. You get a warning if the other side has the same numbers in another order.
-\item The row names are shifted by a constant number of rows, as in a lagged series. You get a
-warning.
-}
+\strong{To upgrade a script that relies on rows being lined up by name, start it with
+\code{strongnet.control(match.rows = TRUE)}.} A fit remembers how its rows were matched, and matches
+them in the same way when it is given its data again.
+
+An argument with named entries for the columns, terms or classes is always matched by name.
+\code{penalty.factor} and the limits may name only some columns, terms or groups, and the others keep
+their defaults. If none of the names match, the entries go by position, with a warning.
 }
 
 \examples{

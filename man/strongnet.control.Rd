@@ -22,7 +22,8 @@ strongnet.control(
   dfmax = NULL,
   pmax = NULL,
   trace.it = 0,
-  factory = FALSE
+  factory = FALSE,
+  match.rows = FALSE
 )
 }
 \arguments{
@@ -46,6 +47,10 @@ setting.}
 these names.}
 
 \item{factory}{\code{TRUE} to restore the original defaults before applying any other changes.}
+
+\item{match.rows}{\code{TRUE} to line up \code{y}, \code{weights} and every other argument that has an entry for
+each row with the rows of \code{x} by their names. By default they go by position, as in glmnet. See
+"Names" in \code{\link[=strongnet]{strongnet()}}.}
 }
 \value{
 The list of current settings. It is returned invisibly unless the function is called

@@ -16,7 +16,8 @@ each resample, one path is fitted for each \code{alpha}, and it gives the predic
 }
 \details{
 The family is gaussian for a numeric response, and binomial or multinomial for a factor. To use
-another, pass \code{family} to \code{train()}. If a class is absent from a resample, its predicted
+another, pass \code{family} to \code{train()}, as you may any other argument of \code{\link[=strongnet]{strongnet()}}. The default
+grid allows for them. If a class is absent from a resample, its predicted
 probability there is 0.
 }
 \examples{

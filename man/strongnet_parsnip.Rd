@@ -62,7 +62,9 @@ Once strongnet is loaded, \code{set_engine("strongnet")} works for parsnip's \co
 \code{logistic_reg()}, \code{multinom_reg()} and \code{poisson_reg()}. It does not matter which package is
 loaded first. parsnip's \code{penalty} is strongnet's \code{lambda}, and its \code{mixture} is \code{alpha}. Pass any
 other arguments of \code{\link[=strongnet]{strongnet()}} to \code{set_engine()}. Case weights and sparse matrices are
-supported.
+supported. With a formula given to \code{fit()}, so are \code{offset()} and \code{group = TRUE}. A recipe or
+\code{fit_xy()} does not say which dummies belong together, so there \code{group} needs a label for each
+column.
 }
 \details{
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{model <- linear_reg(penalty = 0.1, mixture = 1) |>

@@ -16,7 +16,9 @@
   newoffset = NULL,
   newstrata = NULL,
   gamma = 1,
-  ...
+  ...,
+  data = NULL,
+  newdata = NULL
 )
 
 \method{survfit}{cv.strongnet}(formula, s = c("lambda.1se", "lambda.min"), gamma = NULL, ...)
@@ -26,7 +28,7 @@
 because the generic does.}
 
 \item{s}{A numeric vector of lambdas. For a cross-validation, it may also be \code{"lambda.1se"} (the
-default) or \code{"lambda.min"}.}
+default) or \code{"lambda.min"}. For either kind of fit, it may be \code{"aic"}, \code{"bic"} or \code{"ebic"}.}
 
 \item{x, y, weights, offset}{The data that were fitted. For a fit made from a formula, \code{x} is the
 data frame and \code{y} can be left out.}
@@ -37,7 +39,10 @@ mean of the linear predictor.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).}
 
-\item{...}{Arguments passed to \code{\link[survival:survfit.coxph]{survival::survfit.coxph()}}.}
+\item{...}{Arguments of \code{\link[survival:survfit.coxph]{survival::survfit.coxph()}}, such as \code{se.fit}, \code{conf.int} and
+\code{start.time}. \code{id} and \code{individual} are not supported.}
+
+\item{data, newdata}{Other names for \code{x} and \code{newx}.}
 }
 \value{
 A \code{survfit} object, or a list of them if \code{s} has several values.
@@ -47,8 +52,15 @@ Estimates the baseline hazard with the coefficients held at their penalized valu
 survival curves. A fit does not keep its data, so you must pass the data that were fitted.
 }
 \details{
-The curves have no standard errors unless you pass \code{se.fit = TRUE}. Those standard errors do not
-allow for the selection of the variables.
+The curves have no standard errors unless you pass \code{se.fit = TRUE}, \code{conf.int} or \code{conf.type}.
+They allow for the variance of the baseline hazard and for that of the nonzero coefficients, and
+at \code{lambda = 0} they equal those of \code{\link[survival:coxph]{survival::coxph()}}. The variance of the coefficients is the
+inverse of their information, plus any ridge term. As in \code{coxph()}, it is the robust variance if
+some weights are not whole numbers.
+
+At a positive lambda, the standard errors treat the selected variables as if they had been chosen
+in advance, and do not allow for the bias that shrinkage brings. The intervals then describe the
+precision of the penalized curve, and may cover the true one less often than their level says.
 }
 \examples{
 veteran <- survival::veteran

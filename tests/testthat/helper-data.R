@@ -107,3 +107,15 @@ expect_like_glmnet <- function(arguments, tolerance = 1e-3) {
   testthat::expect_equal(fit$nulldev, peer$nulldev, tolerance = 1e-6)
   expect_certified(fit, arguments, 1e-6)
 }
+
+noise <- function(n, p) matrix(rnorm(n * p), n, dimnames = list(NULL, paste0("v", seq_len(p))))
+
+# The texts of all the warnings that `code` gives.
+warnings_of <- function(code) {
+  texts <- character()
+  withCallingHandlers(code, warning = function(w) {
+    texts <<- c(texts, conditionMessage(w))
+    invokeRestart("muffleWarning")
+  })
+  texts
+}

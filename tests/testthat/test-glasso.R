@@ -123,7 +123,7 @@ test_that("bad input is refused", {
 test_that("coef() is symmetric and definite, the EBIC finds a chain, and plots draw", {
   set.seed(1)
   x <- t(apply(matrix(rnorm(4000), 400), 1, stats::filter, 0.6, "recursive"))
-  fit <- strong_glasso(x)
+  fit <- strong_glasso(x, lambda.min.ratio = 0.1)
   theta <- coef(fit, s = mean(fit$lambda[7:8]))
   expect_s4_class(theta, "dsCMatrix")
   expect_gt(min(eigen(as.matrix(theta))$values), 0)

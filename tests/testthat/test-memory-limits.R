@@ -89,3 +89,14 @@ test_that("a small task is not checked, whatever the engine reserves", {
   expect_null(exceeded_limit(memory_need(1e15, resident = 1e6)))
   expect_equal(exceeded_limit(memory_need(1e15))$kind, "heap")
 })
+
+test_that("a dot that expands to too many terms is refused before it is expanded", {
+  data <- data.frame(matrix(0, 2, 12000))
+  for (formula in c(X1 ~ .^2, X1 ~ X2 + (. - X3)^3, X1 ~ . * .)) {
+    expect_refused(strongnet(formula, data), "`.` expands to")
+  }
+  for (term in expression(.^2, (. - X3)^3, . * ., .:.:., X2 * (. + X3), .:(X2 + X3))) {
+    count <- length(labels(terms(eval(call("~", quote(X1), term)), data = data[1:12])))
+    expect_lte(least_terms(term, 11), count)
+  }
+})

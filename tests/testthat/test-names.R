@@ -35,7 +35,6 @@ test_that("arguments per column go by name, for every kind of matrix", {
       expect_refused(beta(setNames(c(arguments[[k]]), c("b", "a", "c", "d", "f"))), "for \"e\"")
     }
   }
-  expect_refused(fit_with(data, lower.limits = c(a = 0)), "no entry for \"b\"")
   expect_refused(fit_with(data, penalty.factor = c(a = 1, a = 2, c = 1, d = 1, e = 1)), "ambiguous")
   expect_warned(fit_with(data, penalty.factor = setNames(1:5, LETTERS[1:5])), "by position")
   expect_equal(strong_na.replace(cbind(a = NA, b = NA), c(b = 2, a = 1)), cbind(a = 1, b = 2))
