@@ -47,7 +47,7 @@ strongnet_parsnip <- function(
 ) {
   default_nulls(strongnet_parsnip)
   penalty <- read_lambda(check_number(penalty, "penalty", 0), "penalty")
-  arguments <- with_formula_terms(list(...), x, parent.frame())
+  arguments <- with_formula_terms(list(...), x, parsnip_formula(parent.frame()))
   fit_with <- function(...) {
     do.call(function(...) strongnet(x, y, alpha = alpha, ...), c(arguments, list(...)))
   }
@@ -67,12 +67,16 @@ strongnet_parsnip <- function(
 
 # parsnip turns a formula into a matrix, and drops its offset and its terms. They are found again in
 # the environment from which it calls an engine.
-with_formula_terms <- function(arguments, x, caller) {
+parsnip_formula <- function(caller) {
   holds_formula <- function(place) {
     inherits(get0("formula", place, inherits = FALSE), "formula") && is.data.frame(place$data)
   }
   is_parsnip <- environmentName(topenv(caller)) == "parsnip"
-  place <- if (is_parsnip) Find(holds_formula, list(caller, parent.env(caller)))
+  if (is_parsnip) Find(holds_formula, list(caller, parent.env(caller)))
+}
+
+# `arguments`, with the offset and groups of the `formula` and `data` in `place`.
+with_formula_terms <- function(arguments, x, place) {
   if (is.null(place)) {
     return(arguments)
   }

@@ -242,7 +242,7 @@ first_entries <- function(path, spec, q) {
 }
 
 explain_empty_selection <- function(picked, rule, model) {
-  if (mean(picked > 0) >= rule$cutoff) {
+  if (mean(picked > 0) >= min(rule$cutoff, 0.75)) {
     return(inform("No variable was picked in enough of the halves to be selected."))
   }
   warn(

@@ -1,9 +1,12 @@
-test_that("the default adaptive path does as well as the lasso's, when one effect dwarfs the rest", {
+test_that("the default adaptive path reaches the least error, when one effect dwarfs the rest", {
   set.seed(1)
   x <- noise(100, 150)
   y <- drop(x[, 1:4] %*% c(10, 1, 1, 1)) + rnorm(100, sd = 0.5)
   least <- function(...) min(suppressWarnings(cv.strongnet(x, y, foldid = rep(1:4, 25), ...))$cvm)
-  expect_lt(least(adaptive = TRUE), 2 * least())
+  for (power in 1:2) {
+    deep <- least(adaptive = power, lambda.min.ratio = 1e-6, nlambda = 200)
+    expect_equal(least(adaptive = power), deep, tolerance = 0.05)
+  }
   expect_gt(least(adaptive = TRUE, lambda.min.ratio = 0.01), 1.5 * least(adaptive = TRUE))
   fit <- strongnet(x, y, adaptive = TRUE, lambda.min.ratio = 0.5)
   expect_equal(min(fit$lambda) / max(fit$lambda), 0.5)

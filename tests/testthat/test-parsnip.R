@@ -93,3 +93,19 @@ test_that("loading strongnet leaves a hook for parsnip", {
     "strongnet" %in% vapply(hooks, function(f) environmentName(topenv(environment(f))), "")
   )
 })
+
+test_that("the engine honours the offset and the terms of parsnip's formula", {
+  # Debian has no parsnip. This is how parsnip calls an engine, and what it keeps of the formula.
+  formula <- carb ~ wt + factor(cyl) + offset(log(hp))
+  x <- model.matrix(formula, mtcars)[, -1]
+  arguments <- with_formula_terms(list(group = TRUE), x, list(formula = formula, data = mtcars))
+  expect_equal(arguments$offset, log(mtcars$hp))
+  expect_equal(as.character(arguments$group), c("wt", "factor(cyl)", "factor(cyl)"))
+  model <- list(
+    fit = list(settings = list(has_formula_offset = TRUE)),
+    preproc = list(terms = terms(formula)),
+    spec = list(method = list(pred = list(numeric = parsnip_prediction("numeric"))))
+  )
+  moved <- with_new_offset(model, mtcars[1:2, -11])
+  expect_equal(moved$spec$method$pred$numeric$args$newoffset, log(mtcars$hp[1:2]))
+})
