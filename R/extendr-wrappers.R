@@ -35,7 +35,7 @@ engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_pre
 
 engine_leverages <- function(x, spec, local, threads) .Call(wrap__engine_leverages, x, spec, local, threads)
 
-engine_tune <- function(without) .Call(wrap__engine_tune, without)
+engine_set_shortcuts <- function(without) .Call(wrap__engine_set_shortcuts, without)
 
 engine_cores <- function() .Call(wrap__engine_cores)
 

@@ -42,13 +42,18 @@ pub fn run(threads: i32, progress: Robj, task: impl FnOnce(&Runtime) -> Result<R
 }
 
 // For tests and the ablation. Does without the named shortcuts from now on, and returns the names
-// of those that were taken since it was last called.
+// of those that were taken since it was last called. An unknown name changes nothing.
 #[extendr]
-fn engine_tune(without: Vec<String>) -> Vec<String> {
+fn engine_set_shortcuts(without: Vec<String>) -> List {
     let name = |shortcut: &Shortcut| format!("{shortcut:?}");
+    let known: Vec<String> = Shortcut::ALL.iter().map(name).collect();
+    if let Some(unknown) = without.iter().find(|given| !known.contains(given)) {
+        let known = known.join(", ");
+        return list!(error = format!("`without` has \"{unknown}\", which is not one of {known}."));
+    }
     let named = Shortcut::ALL.iter().copied().filter(|shortcut| without.contains(&name(shortcut)));
     TUNING.with_borrow_mut(|tuning| tuning.without = named.collect());
-    TAKEN.take().iter().map(name).collect()
+    list!(value = TAKEN.take().iter().map(name).collect::<Vec<_>>())
 }
 
 // The cores available to this process, which respects affinity and container limits.
@@ -59,6 +64,6 @@ fn engine_cores() -> i32 {
 
 extendr_module! {
     mod session;
-    fn engine_tune;
+    fn engine_set_shortcuts;
     fn engine_cores;
 }

@@ -92,8 +92,10 @@ impl<'a> SparseMatrix<'a> {
         });
         require(descents == at_starts.count(), "slot `i` is not increasing within a column")?;
         let entries = Entries { rows: row_indices, values };
-        let is_pattern =
-            values.chunks(512).all(|run| run.iter().fold(true, |same, &x| same & (x == values[0])));
+        let is_pattern = runtime.allows(Shortcut::SharedValues)
+            && values
+                .chunks(512)
+                .all(|run| run.iter().fold(true, |same, &x| same & (x == values[0])));
         let is_pattern = is_pattern && !values.is_empty() && runtime.takes(Shortcut::SharedValues);
         Ok(Self { starts, entries, is_pattern, rows })
     }

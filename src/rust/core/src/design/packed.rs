@@ -65,7 +65,7 @@ enum Layout {
 
 impl Packed {
     pub fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
-        Ok(Self(match Tall::suits(predictors, rows) && runtime.takes(Shortcut::RowBlocks) {
+        Ok(Self(match Tall::suits(predictors, rows) && runtime.takes(Shortcut::TallPacking) {
             true => Layout::Tall(Tall::new(runtime, predictors, rows)?),
             false => Layout::Twofold(Twofold::new(runtime, predictors, rows)?),
         }))

@@ -55,6 +55,7 @@ impl<'a> Recoded<'a> {
         };
         let fails = |k: &usize| recode_column(k * columns / SAMPLE, &mut vec![0; length]).is_none();
         if rows < LEAST_ROWS
+            || !runtime.allows(Shortcut::TwoBits)
             || original.entries() != rows * columns
             || original.entries() < runtime.tuning.least_recoded_entries
             || (0..SAMPLE).filter(fails).nth(MOST_FAILURES).is_some()

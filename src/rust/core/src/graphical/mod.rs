@@ -212,7 +212,9 @@ impl Tracer<'_> {
             _ => UNPENALIZED_YARDSTICK,
         };
         let ratio = match *before {
-            [.., first, second] if first > second && runtime.takes(Shortcut::Extrapolation) => {
+            [.., first, second]
+                if first > second && runtime.takes(Shortcut::GraphExtrapolation) =>
+            {
                 ((second - lambda) / (first - second)).min(2.0)
             }
             _ => 0.0,

@@ -103,7 +103,7 @@ impl Driver<'_> {
             && set.factors[first..].iter().all(|&factor| factor > 0.0)
             && point.beta[first..].iter().all(|&b| b == 0.0)
             && set.is_unbounded()
-            && self.runtime.takes(Shortcut::RidgeSubspace);
+            && self.runtime.takes(Shortcut::Krylov);
         applies.then(|| {
             let scale = |&factor: &f64| if factor > 0.0 { factor.sqrt().recip() } else { 0.0 };
             let scales: Vec<f64> = set.factors.iter().map(scale).collect();

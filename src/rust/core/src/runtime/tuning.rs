@@ -33,8 +33,10 @@ shortcuts! {
     SingleGram,
     /// L-BFGS corrects a stale Cholesky factor.
     QuasiNewton,
-    /// The Hessian of groups, or its diagonal blocks, is factored as a preconditioner.
-    BlockNewton,
+    /// The whole Hessian of the groups is factored as a preconditioner.
+    WholeHessian,
+    /// Each group's diagonal block of the Hessian is factored as a preconditioner.
+    GroupBlocks,
     /// The lengths of the groups are solved for exactly, at each step on their directions.
     RadialSolve,
     /// A dominant eigenvector is taken out of the preconditioner.
@@ -49,6 +51,8 @@ shortcuts! {
     EarlyAdmission,
     /// Sparse problems at eight λ are solved together, in single precision.
     Lookahead,
+    /// A least-squares ridge is solved at every λ in one Krylov space.
+    Krylov,
     /// A least-squares ridge starts from the span of its earlier steps.
     RidgeSubspace,
     /// A long fall in λ is made through unrecorded values.
@@ -61,16 +65,22 @@ shortcuts! {
     Sketch,
     /// That bound is tightened by the column's last exact product.
     SketchCorrection,
-    /// The rows of a tall problem are evaluated a block at a time, on threads.
+    /// The loss of a tall problem is evaluated a block of rows at a time, on threads.
     RowBlocks,
+    /// Long sparse columns are packed in blocks of rows.
+    TallPacking,
     /// A sparse working set is laid out by rows and by columns.
     PackedColumns,
     /// A sparse matrix whose values are all equal lends the same few for every column.
     SharedValues,
+    /// `Lookahead` stores a 16-bit code for each column and value.
+    CodedValues,
     /// Triangular solves with few right-hand sides use our kernels, and not faer's.
     TriangularKernels,
     /// Small allocations are reused within a call.
     Recycling,
+    /// The graphical lasso starts from the line through its last two solutions.
+    GraphExtrapolation,
     /// The graphical lasso over-relaxes its sweeps.
     OverRelaxation,
     /// A sparse graph is certified without a dense inverse.

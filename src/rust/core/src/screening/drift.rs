@@ -30,8 +30,8 @@ pub struct Metric<'a> {
     pub common_factor: Option<Vec<f64>>,
     /// If groups are single columns, the responses' distances combine as their products do.
     pub joins_responses: Option<&'a dyn Penalty>,
-    /// What is added to every distance. At 2, no bound is of use.
-    pub handicap: f64,
+    /// If this is false, every distance is taken as 2, at which no bound is of use.
+    pub is_measured: bool,
 }
 
 kernel! {
@@ -66,6 +66,9 @@ impl Metric<'_> {
 
     /// A score moves by at most its slope times this.
     pub fn distance(&self, a: &Direction, b: &Direction) -> f64 {
+        if !self.is_measured {
+            return 2.0;
+        }
         let of = |k: usize| {
             let [from, to] = [a, b].map(|d| &d.u[k * self.rows..][..self.rows]);
             separation(from, to, self.is_dense) + (a.marks[k] - b.marks[k]).abs()
@@ -75,7 +78,7 @@ impl Metric<'_> {
             (count, Some(penalty)) => penalty.dual_norm(&(0..count).map(of).collect::<Vec<_>>(), 1),
             (count, None) => (0..count).map(|k| of(k).powi(2)).sum::<f64>().sqrt(),
         };
-        distance + SLACK + self.handicap
+        distance + SLACK
     }
 }
 

@@ -88,7 +88,12 @@ impl<'a> Screener<'a> {
             }
         }
         let (mut ceilings, mut common_factor) = (Vec::new(), None);
-        if let (Some(sketch), true) = (sketch, groups.are_singletons()) {
+        if let (Some(sketch), true) = (
+            sketch,
+            groups.are_singletons()
+                && runtime.allows(Shortcut::CommonFactor)
+                && runtime.allows(Shortcut::DriftBound),
+        ) {
             common_factor = common_factor::direction(runtime, x, sketch);
             if let Some(f) = &common_factor {
                 try_reserve(&mut ceilings, count)?;
@@ -102,9 +107,14 @@ impl<'a> Screener<'a> {
             counts_mean: !scorer.is_dense && x.transforms.iter().any(|t| t.centre != 0.0),
             common_factor,
             joins_responses: groups.are_singletons().then_some(regularization.penalty),
-            handicap: if runtime.takes(Shortcut::DriftBound) { 0.0 } else { 2.0 },
+            is_measured: runtime.takes(Shortcut::DriftBound),
         };
-        let sketched = (0..responses).filter_map(|_| Some(SketchBounds::new(sketch?, columns)));
+        let sketched = (0..responses).filter_map(|_| {
+            Some(SketchBounds::new(
+                sketch?,
+                if runtime.allows(Shortcut::SketchCorrection) { columns } else { 0 },
+            ))
+        });
         Ok(Self {
             runtime,
             scorer,

@@ -52,8 +52,10 @@ impl<'a> SketchBounds<'a> {
 
     /// Makes `u`, of norm at most 1, the present direction.
     pub fn turn_to(&mut self, u: &[f64]) {
-        self.past.truncate(DEPTH - 1);
-        self.past.push_front(u.to_vec());
+        if !self.revealed.is_empty() {
+            self.past.truncate(DEPTH - 1);
+            self.past.push_front(u.to_vec());
+        }
         self.count += 1;
         let (rounded, square) = (self.sketch.round(u), dot(u, u));
         self.noise = self.noise.max(rounded.error + STORAGE_ERROR);
@@ -102,6 +104,9 @@ impl<'a> SketchBounds<'a> {
 
     /// Notes each column's `exact` centre and product `(x − centre)ᵀu`.
     pub fn reveal(&self, columns: &[u32], exact: impl Iterator<Item = (f64, f64)>) {
+        if self.revealed.is_empty() {
+            return;
+        }
         let mut sketched = vec![0.0; columns.len()];
         let total = self.estimate(columns, &mut sketched).1;
         for ((&j, sketched), (centre, product)) in columns.iter().zip(sketched).zip(exact) {

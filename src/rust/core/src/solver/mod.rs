@@ -141,6 +141,7 @@ impl<'a> Solver<'a> {
         let (runtime, set, point) = (self.runtime, &self.set, &self.point);
         if self.is_plain_ridge() {
             if let Some(step) = self.ridge_subspace.best_step(runtime, set, point) {
+                runtime.takes(Shortcut::RidgeSubspace);
                 return self.try_step(1.0, &step);
             }
             self.ridge_subspace = RidgeSubspace::default();
@@ -215,7 +216,7 @@ impl<'a> Solver<'a> {
         l1 == 0.0
             && l2 > 0.0
             && self.objective.family.is_quadratic()
-            && self.runtime.takes(Shortcut::RidgeSubspace)
+            && self.runtime.allows(Shortcut::RidgeSubspace)
     }
 
     /// Moves `length` along `direction`, if that lowers the objective.

@@ -59,7 +59,8 @@ impl<'a> Rounding<'a> {
 
     pub fn would_pay(&self, runtime: &Runtime, set: &WorkingSet, passes: usize) -> bool {
         let expected = self.recent_passes.max((passes - self.last_passes) as f64 / 3.0);
-        set.pass_cost >= runtime.tuning.least_rounded_cost
+        runtime.allows(Shortcut::Rounding)
+            && set.pass_cost >= runtime.tuning.least_rounded_cost
             && expected >= LEAST_PASSES
             && set.exact.len() <= self.capacity
             && 3 * set.exact.iter().map(|z| saving(z, set.rows)).sum::<usize>() >= set.pass_cost

@@ -61,6 +61,9 @@ impl Corrections {
     /// The two-loop recursion on the variables in `factor`, which was built with the ridge
     /// weight `stale_l2`. `vector` is 0 elsewhere and stays so.
     pub fn solve(&self, model: Model, factor: &Cholesky, stale_l2: f64, vector: &mut [f64]) {
+        if self.0.is_empty() {
+            return factor.solve(model.runtime, vector);
+        }
         let mut used = Vec::new();
         let mut scale = None;
         let mut inside = vec![0.0; vector.len()];

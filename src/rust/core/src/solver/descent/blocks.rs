@@ -51,18 +51,19 @@ impl GramBlocks {
         !set.is_separable()
             && (set.variables() as f64).powi(3) / (6.0 * MATMUL_SPEEDUP) <= most * (pass + 2e4)
             && set.variables() <= set.largest_factor(runtime, 28)
-            && runtime.allows(Shortcut::BlockNewton)
+            && runtime.allows(Shortcut::WholeHessian)
     }
 
     pub fn update(&mut self, model: Model, subspace: &Subspace, passes: usize) -> Result<()> {
         let Model { runtime, set, .. } = model;
-        if set.is_separable() || !runtime.takes(Shortcut::BlockNewton) {
+        if set.is_separable() {
             return Ok(());
         }
         let (size, pass) = (set.variables() as f64, 2.0 * (set.pass_cost * set.responses) as f64);
         let is_whole = Self::is_cheap_whole(model);
         // Beyond N columns, a radial solve leaves little for the blocks to do.
-        if !is_whole && set.variables() > set.rows && Radial::applies(model) {
+        let is_needless = set.variables() > set.rows && Radial::applies(model);
+        if !is_whole && (is_needless || !runtime.allows(Shortcut::GroupBlocks)) {
             *self = Self::default();
             return Ok(());
         }
@@ -85,7 +86,7 @@ impl GramBlocks {
             };
         }
         let curvature = self.curvature.as_ref().expect("it was just set");
-        if is_whole {
+        if is_whole && runtime.takes(Shortcut::WholeHessian) {
             self.blocks.resize(1, (0..0, Vec::new()));
             let (known, columns) = &mut self.blocks[0];
             let new: Vec<usize> = (known.end..set.variables()).collect();
@@ -109,7 +110,7 @@ impl GramBlocks {
                         subspace.loading(u / set.responses) * subspace.loading(v / set.responses)
                 });
             }
-            if coupling(&columns) > LEAST_COUPLING {
+            if coupling(&columns) > LEAST_COUPLING && runtime.takes(Shortcut::GroupBlocks) {
                 self.blocks.push((span.variables.clone(), columns));
             }
         }

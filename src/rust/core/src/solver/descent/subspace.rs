@@ -103,7 +103,10 @@ impl Subspace {
             }
             *self = Self { is_flat: true, ..Self::default() };
             return self.update(model, (bound, squares), passes, passes_per_step);
-        } else if self.rank() <= 1 && passes >= 2 * self.improved_at + 16 {
+        } else if self.rank() <= 1
+            && passes >= 2 * self.improved_at + 16
+            && model.runtime.allows(Shortcut::Deflation)
+        {
             self.improved_at = passes;
             let leading = self.leading(model, &weights, squares_by_column());
             return self.load(model, squares_by_column(), Some((leading, weights)), passes);

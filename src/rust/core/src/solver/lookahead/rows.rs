@@ -209,11 +209,11 @@ impl Rows {
             false => 0.0,
         };
         let centres = set.exact.iter().zip(&set.sizes).map(centre).collect();
-        let codes = match runtime.allows(Shortcut::SharedValues) {
+        let codes = match runtime.allows(Shortcut::CodedValues) {
             true => Codes::new(&entries, set.variables())?,
             false => None,
         };
-        let codes = codes.filter(|_| runtime.takes(Shortcut::SharedValues));
+        let codes = codes.filter(|_| runtime.takes(Shortcut::CodedValues));
         runtime.check().map(|()| Self { original, places, starts, entries, codes, centres, shares })
     }
 
