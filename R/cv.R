@@ -271,8 +271,8 @@ fold_spec <- function(fold, split, whole, family) {
   spec
 }
 
-# A fold's last solution stands for it at all smaller lambdas, as in glmnet. So a fold that ends well
-# above the last of `lambda`, while its fit is still changing, is taken the rest of the way.
+# A fold's last solution stands for it at all smaller lambdas, as in glmnet. So a fold that ends
+# well above the last of `lambda`, while its fit is still changing, is taken the rest of the way.
 reach_lambdas <- function(paths, specs, lambda, model) {
   is_short <- vapply(paths, FUN.VALUE = NA, function(path) {
     path$stop_reason %in% c("complete", "devmax") && min(path$lambda) > 1.5 * min(lambda)

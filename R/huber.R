@@ -5,8 +5,8 @@
 #' the loss \eqn{r^2/2}, as in least squares. A larger one has the loss \eqn{\delta|r| -
 #' \delta^2/2}, which grows only linearly, so that an outlier cannot pull the fit far.
 #'
-#' Unlike the gaussian family's, a ridge term is not divided by the scale of `y`. The default lambdas
-#' allow for that, so that they suit `y` in any units.
+#' Unlike the gaussian family's, a ridge term is not divided by the scale of `y`. The default
+#' lambdas allow for that, so that they suit `y` in any units.
 #'
 #' In [cv.strongnet()], each fold takes its default threshold from its own training rows, and every
 #' fold is scored with that of the whole fit. So that a few outliers do not decide `lambda.1se`, the

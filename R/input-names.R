@@ -87,13 +87,7 @@ match_rows <- function(value, labels, name, by_name = state$control$match.rows) 
     warn_if_reordered(given, labels, name)
     return(value)
   }
-  if (are_samples && is_numbering(given) && !all(labels %in% given)) {
-    return(value)
-  }
-  if (!are_samples && are_positions(given, labels, name)) {
-    return(value)
-  }
-  order <- name_order(given, labels, name, if (are_samples) "samples" else "rows", are_samples)
+  order <- row_order(given, labels, name, are_samples)
   if (is.null(order)) {
     return(value)
   }
@@ -107,6 +101,16 @@ match_rows <- function(value, labels, name, by_name = state$control$match.rows) 
     )
   }
   `attr<-`(take_rows(value, order), "strata", attr(value, "strata")[order])
+}
+
+# Where each of `labels` is among the `given` names, or NULL if those names only number the rows.
+row_order <- function(given, labels, name, are_samples) {
+  if (!are_samples) {
+    return(if (!are_positions(given, labels, name)) name_order(given, labels, name, "rows", FALSE))
+  }
+  if (!is_numbering(given) || all(labels %in% given)) {
+    name_order(given, labels, name, "samples", TRUE)
+  }
 }
 
 warn_if_reordered <- function(given, labels, name) {

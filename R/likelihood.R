@@ -197,7 +197,7 @@ warn_if_collapsed <- function(fit, parts, values, title) {
     # A right model leaves a deviance of the order of 1 for each observation.
     has_collapsed <- deviance < 0.05 * min(fit$nulldev, parts$rows) ||
       isTRUE(parts$lambda[best] <= fit$settings$separating_lambda)
-    cause <- "That fit is saturated or separates `y`, so larger coefficients would always fit better."
+    cause <- "That fit is saturated or separates `y`, so larger coefficients always fit better."
   }
   if (has_collapsed) {
     warn(
@@ -301,8 +301,8 @@ object_likelihood <- function(model, path, family) {
   list(value = value, constant = 0, rows = sum(used), deviance = deviances)
 }
 
-# `poisson()` gives a count that is not whole a likelihood of 0, and `binomial()` rounds it. The named
-# families' likelihoods take any count, so they stand in then.
+# `poisson()` gives a count that is not whole a likelihood of 0, and `binomial()` rounds it. The
+# named families' likelihoods take any count, so they stand in then.
 fractional_likelihood <- function(family, y, trials, weights) {
   trials <- if (any(trials > 1)) trials else weights
   counts <- switch(c(family$family, "")[1], poisson = y, binomial = c(trials, trials * y))

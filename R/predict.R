@@ -10,9 +10,9 @@
 #'   lambdas where that column's coefficient is nonzero.
 #' @param s A numeric vector of lambdas. The default is every lambda of the fit. It may also be
 #'   `"aic"`, `"bic"` or `"ebic"`, for the lambda that minimizes that criterion (see
-#'   [logLik.strongnet()]), or `"lambda.min"` for a fit with `validation` rows. Between two fitted lambdas, the coefficients are interpolated linearly.
-#'   Outside the fitted range, the nearest end of the path is used, with a warning unless that is
-#'   the exact answer.
+#'   [logLik.strongnet()]), or `"lambda.min"` for a fit with `validation` rows. Between two fitted
+#'   lambdas, the coefficients are interpolated linearly. Outside the fitted range, the nearest end
+#'   of the path is used, with a warning unless that is the exact answer.
 #' @param type A string that says what to return:
 #'   * `"link"`: the linear predictor.
 #'   * `"response"`: the fitted mean. For classes this is the probability, and for a Cox model the
@@ -23,7 +23,8 @@
 #' @param exact `TRUE` to refit the model at `s`, instead of interpolating. You must then pass the
 #'   data that were fitted in `...`.
 #' @param newoffset A numeric vector or matrix: the offset of the new rows. It is needed if the fit
-#'   was given an `offset` argument, unless that was found in `data` and `newx` has the same columns.
+#'   was given an `offset` argument, unless that was found in `data` and `newx` has the same
+#'   columns.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
 #'   As in glmnet, it may also be given without its name, straight after `s`.
 #' @param ... The data that were fitted: `x` and `y` (or `data`), and `weights` and `offset` if the
@@ -197,8 +198,8 @@ warn_if_not_relaxed <- function(fit, s) {
     warn(
       "There is no relaxed fit below lambda = ",
       brief(last),
-      ", where the model grows larger than `maxp` or cannot be refitted. So the one at that lambda ",
-      "is used for `s` = ",
+      ", where the model grows larger than `maxp` or cannot be refitted. So the one at that ",
+      "lambda is used for `s` = ",
       brief(min(s)),
       "."
     )

@@ -1,8 +1,8 @@
 # From a model and its training rows to a problem for the engine. Every choice that depends on the
 # data is made here, from those rows alone, for the whole fit as for a fold or a subsample.
 
-# `model`, with a weight of 0 outside `rows`, and with the choices that those rows make: the family's
-# own defaults, the results of filter functions, and adaptive weights.
+# `model`, with a weight of 0 outside `rows`, and with the choices that those rows make: the
+# family's own defaults, the results of filter functions, and adaptive weights.
 train_on <- function(model, rows = NULL) {
   if (!is.null(rows)) {
     model$response$weights[-rows] <- 0

@@ -11,8 +11,8 @@
 #' @param fit A fit from [strongnet()].
 #' @param x The predictors that `fit` was fitted to.
 #' @param ... The `y` that `fit` was fitted to, and its `weights` and `offset` if it had any. For a
-#'   formula, `data` may take the place of `x`. Other arguments of [strongnet()] are accepted, but the
-#'   fit keeps its own settings, and you get a warning if they differ.
+#'   formula, `data` may take the place of `x`. Other arguments of [strongnet()] are accepted, but
+#'   the fit keeps its own settings, and you get a warning if they differ.
 #' @param maxp A number. Lambdas with more nonzero coefficients than this are not refitted. The
 #'   default is the number of rows minus 3.
 #' @param path,check.args `TRUE` or `FALSE`. They are accepted so that glmnet scripts run, and have

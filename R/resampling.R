@@ -104,8 +104,8 @@ dealing_rules <- function(model) {
   list(rows = rows, class = class, cluster = small_strata(response))
 }
 
-# Each row's stratum, or NA unless that is a small one, such as a matched set. Its rows are only ever
-# compared with one another, so a part of it would be of little use.
+# Each row's stratum, or NA unless that is a small one, such as a matched set. Its rows are only
+# ever compared with one another, so a part of it would be of little use.
 small_strata <- function(response) {
   strata <- response$strata
   if (is.null(strata)) {

@@ -73,7 +73,8 @@
 #'   penalized predictor, rescaled from that predictor's root mean square to their own.
 #' * When nothing is penalized, as at \eqn{\lambda = 0}, a column's threshold is taken to be 0.0001
 #'   times its root mean square, times the mean absolute residual of the null model. If there is no
-#'   intercept and the null model is very far from `y`, the residuals about the mean of `y` are used.
+#'   intercept and the null model is very far from `y`, the residuals about the mean of `y` are
+#'   used.
 #'
 #' If a threshold is so small that rounding error is larger than `tol` times it, the solution is as
 #' exact as rounding allows, and you get a warning. If a lambda cannot be solved to within `tol` for
@@ -186,8 +187,8 @@
 #' When you resume, you may change `memory`, `threads` and `distribute`, or use a later release of
 #' strongnet. You may also raise `dfmax`, `pmax`, `maxit` or `validation.patience`, to take a
 #' finished path further. The saved solutions are first certified again, which takes a pass or a few
-#' that `file_passes` does not count. If they do not solve the problem at hand, that is an error, and
-#' the file is left as it is. The file stays until you remove it.
+#' that `file_passes` does not count. If they do not solve the problem at hand, that is an error,
+#' and the file is left as it is. The file stays until you remove it.
 #'
 #' # Constant and equal columns
 #'
@@ -269,9 +270,9 @@
 #' @param penalty.factor A numeric vector of non-negative factors that multiply lambda, one for each
 #'   column (or for each term of a data frame or formula). It may also be a function of `x`, `y` and
 #'   `weights` that returns such a vector. A 0 keeps a column in the model unpenalized, and `Inf`
-#'   excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum to the number of columns. With `group`, give one
-#'   factor for each group, either named or in the order of `levels(factor(group))`; these are not
-#'   rescaled.
+#'   excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum
+#'   to the number of columns. With `group`, give one factor for each group, either named or in the
+#'   order of `levels(factor(group))`; these are not rescaled.
 #' @param lower.limits,upper.limits Numeric bounds on the coefficients: one value for all the
 #'   columns, one for each column (or term), or a named value for each of some. Lower limits must be
 #'   at most 0, and upper limits at least 0.

@@ -83,7 +83,7 @@ test_that("only columns that could be picked count towards the bound on false se
   expect_equal(select(padded[[2]], alpha = 0.5)$candidates, 180)
 })
 
-test_that("stability selection finds an effect between coarse lambdas, and explains an empty result", {
+test_that("stability selection finds an effect between coarse lambdas, or explains why not", {
   set.seed(1)
   x <- noise(100, 30)
   y <- 3 * x[, 1] + rnorm(100)

@@ -94,7 +94,7 @@ test_that("`group = TRUE` uses a model matrix's terms, and otherwise says that i
   expect_warned(strongnet(x[, -1], mtcars$mpg, group = TRUE), "`group = TRUE` has no effect")
 })
 
-test_that("variables are ranked by the spread of their part of the predictor, however it is coded", {
+test_that("variables are ranked by the spread of their part of the predictor, in any coding", {
   need("MASS")
   births <- transform(MASS::birthwt, smoke = factor(smoke), race = factor(race), ui = factor(ui))
   formula <- low ~ smoke + lwt + age + ptl + race + ui
