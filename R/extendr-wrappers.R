@@ -19,8 +19,6 @@ engine_gram <- function(x, data, threads) .Call(wrap__engine_gram, x, data, thre
 
 engine_evaluate <- function(spec, data) .Call(wrap__engine_evaluate, spec, data)
 
-engine_cox_diagonal <- function(spec, data) .Call(wrap__engine_cox_diagonal, spec, data)
-
 engine_numbered_names <- function(count) .Call(wrap__engine_numbered_names, count)
 
 engine_read <- function(x, imputes, threads) .Call(wrap__engine_read, x, imputes, threads)
@@ -32,6 +30,12 @@ engine_pgen_counts <- function(path) .Call(wrap__engine_pgen_counts, path)
 engine_decompress <- function(source, target) .Call(wrap__engine_decompress, source, target)
 
 engine_predict_rows <- function(x, path, mixing, threads) .Call(wrap__engine_predict_rows, x, path, mixing, threads)
+
+engine_hessian_product <- function(spec, data) .Call(wrap__engine_hessian_product, spec, data)
+
+engine_cox_diagonal <- function(spec, data) .Call(wrap__engine_cox_diagonal, spec, data)
+
+engine_penalty_hessian <- function(spec, path) .Call(wrap__engine_penalty_hessian, spec, path)
 
 engine_leverages <- function(x, spec, local, threads) .Call(wrap__engine_leverages, x, spec, local, threads)
 

@@ -48,13 +48,16 @@ impl<'a> Predictors<'a> {
     }
 
     pub fn reserve(&self, spec: &Input) -> Result<Reserve> {
-        let (values, rows) = (spec.doubles("y")?.len(), spec.doubles("weights")?.len());
+        let values = spec.doubles("y")?.len();
+        let rows = spec.doubles("weights")?.len();
         Reserve::for_vectors(values.max(values / rows * self.columns()))
     }
 }
 
 pub fn matrix<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Box<dyn Matrix + 'a>> {
-    let (rows, columns, values) = (x.count("rows")?, x.count("columns")?, x.doubles("values")?);
+    let rows = x.count("rows")?;
+    let columns = x.count("columns")?;
+    let values = x.doubles("values")?;
     Ok(match x.optional_integers("starts")? {
         None => Box::new(DenseMatrix::new(values, rows, columns)),
         Some(starts) => Box::new(SparseMatrix::new(
@@ -77,7 +80,8 @@ pub fn held<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Box<dyn Matrix + 'a>
 }
 
 pub fn files<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Files<'a>> {
-    let (parts, mut opened) = (x.lists(Some("parts")), OpenPgens::new());
+    let parts = x.lists(Some("parts"));
+    let mut opened = OpenPgens::new();
     let parts = parts.iter().map(|each| part(runtime, each, &mut opened)).collect::<Result<_>>()?;
     Ok(Files::new(
         parts,
@@ -87,7 +91,7 @@ pub fn files<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Files<'a>> {
     ))
 }
 
-/// By path, so that a header is read once however many parts its file has.
+/// Open files are kept by path, so that a header is read once however many parts its file has.
 type OpenPgens = HashMap<String, Arc<Pgen>>;
 
 fn pgen(part: &Input, opened: &mut OpenPgens) -> Result<Arc<Pgen>> {
@@ -141,13 +145,12 @@ fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Resu
 #[extendr]
 fn engine_read(x: Robj, imputes: bool, threads: i32) -> List {
     run(threads, ().into(), |runtime| {
-        let (files, missing) = (
-            files(runtime, &Input::of(&x))?,
-            if imputes { Missing::Mean } else { Missing::NotANumber },
-        );
-        let (rows, columns) = (files.rows(), files.columns());
-        let (_reserve, all) =
-            (Reserve::for_vectors(rows.max(columns))?, (0..columns as u32).collect::<Vec<_>>());
+        let files = files(runtime, &Input::of(&x))?;
+        let missing = if imputes { Missing::Mean } else { Missing::NotANumber };
+        let rows = files.rows();
+        let columns = files.columns();
+        let _reserve = Reserve::for_vectors(rows.max(columns))?;
+        let all = (0..columns as u32).collect::<Vec<_>>();
         let mut values = output::filled("double", rows * columns, |out| {
             files.read_columns(runtime, &all, missing, out)
         })?;
@@ -165,8 +168,8 @@ fn engine_means(x: Robj, threads: i32) -> List {
     run(threads, ().into(), |runtime| {
         let x = held(runtime, &Input::of(&x))?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
-        let (weights, scaling) =
-            (vec![1.0 / x.rows() as f64; x.rows()], Scaling { centre: true, scale: false });
+        let weights = vec![1.0 / x.rows() as f64; x.rows()];
+        let scaling = Scaling { centre: true, scale: false };
         let (z, _) = Standardized::scan(runtime, &*x, &weights, scaling, false)?;
         output::copied("double", &z.transforms.iter().map(|t| t.centre).collect::<Vec<_>>())
     })

@@ -8,8 +8,8 @@ use extendr_api::prelude::*;
 use strongnet_core::design::SparseMatrix;
 use strongnet_core::{Coefficients, Error, Path, Reserve, Result, Runtime};
 
-/// For each path whose spec names its `held_out` rows, its predictions there by row and lambda, if
-/// those are fewer than its coefficients. They then go to R in place of the coefficients.
+/// Predicts the `held_out` rows of each path's spec, by row and then lambda. A path gets `None`
+/// unless its predictions are fewer than its coefficients, which they replace on the way to R.
 pub fn predictions(
     runtime: &Runtime,
     x: &Predictors,
@@ -48,9 +48,10 @@ pub fn predictions(
 fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List {
     let [x, path, mixing] = [&x, &path, &mixing].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let (rows, x) = (x.indices("chosen_rows")?, design::matrix(runtime, &x)?);
-        let (path, mixing) =
-            (input::coefficients(runtime, &path)?, design::matrix(runtime, &mixing)?);
+        let rows = x.indices("chosen_rows")?;
+        let x = design::matrix(runtime, &x)?;
+        let path = input::coefficients(runtime, &path)?;
+        let mixing = design::matrix(runtime, &mixing)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         output::filled("double", rows.len() * path.matrices.len() * mixing.columns(), |out| {
             path.predict_rows(runtime, &*x, &rows, Some(&*mixing), out)

@@ -196,7 +196,8 @@ impl<'a> Spec<'a> {
             offset,
             patience: *patience,
         });
-        let (scaling, regularization) = (self.shape.scaling, self.shape.regularization());
+        let scaling = self.shape.scaling;
+        let regularization = self.shape.regularization();
         Problem {
             family: &*self.family,
             weights,

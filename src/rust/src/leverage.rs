@@ -14,8 +14,8 @@ fn engine_leverages(x: Robj, spec: Robj, local: Robj, threads: i32) -> List {
     let [x, spec, local] = [&x, &spec, &local].map(Input::of);
     run(threads, ().into(), |runtime| {
         let x = design::matrix(runtime, &x)?;
-        let (_reserve, spec) =
-            (Reserve::for_vectors(x.rows().max(x.columns()))?, Spec::read(&spec, x.columns())?);
+        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
+        let spec = Spec::read(&spec, x.columns())?;
         let path = LocalPath {
             intercepts: local.doubles("a0")?,
             beta: local.doubles("beta")?,
@@ -25,7 +25,9 @@ fn engine_leverages(x: Robj, spec: Robj, local: Robj, threads: i32) -> List {
             groups: local.optional_integers("groups")?.unwrap_or(&[]),
             is_plain_ridge: local.flag("is_plain_ridge")?,
         };
-        let (problem, ones, mut first) = (spec.problem(), vec![1.0; x.rows()], 0);
+        let problem = spec.problem();
+        let ones = vec![1.0; x.rows()];
+        let mut first = 0;
         let mut leverages = Leverages::new(runtime, (&*x, &ones), &problem, path)?;
         let high_leverage = local.number("high_leverage")?;
         for &end in local.integers("ends")? {

@@ -3,6 +3,7 @@
 
 mod design;
 mod held_out;
+mod hessians;
 mod host;
 mod input;
 mod leverage;
@@ -28,8 +29,8 @@ static ALLOCATOR: core::Allocator = core::Allocator;
 #[extendr]
 fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj) -> List {
     run(threads, progress, |runtime| {
-        let (x, lists) =
-            (Predictors::read(runtime, &Input::of(&x))?, Input::of(&specs).lists(None));
+        let x = Predictors::read(runtime, &Input::of(&x))?;
+        let lists = Input::of(&specs).lists(None);
         let _reserve = x.reserve(&lists[0])?;
         let specs = lists
             .iter()
@@ -48,10 +49,12 @@ fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj) -> List {
 fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
     let [x, spec, path] = [&x, &spec, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let (x, coefficients) =
-            (Predictors::read(runtime, &x)?, input::coefficients(runtime, &path)?);
-        let (_reserve, spec) = (x.reserve(&spec)?, Spec::read(&spec, x.columns())?);
-        let (lambdas, null_residual) = (path.doubles("lambda")?, path.number("null_residual")?);
+        let x = Predictors::read(runtime, &x)?;
+        let coefficients = input::coefficients(runtime, &path)?;
+        let _reserve = x.reserve(&spec)?;
+        let spec = Spec::read(&spec, x.columns())?;
+        let lambdas = path.doubles("lambda")?;
+        let null_residual = path.number("null_residual")?;
         output::copied(
             "double",
             &core::violations(
@@ -71,10 +74,10 @@ fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
 fn engine_inner_products(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
     let [x, spec, path] = [&x, &spec, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let (x, coefficients) =
-            (design::matrix(runtime, &x)?, input::coefficients(runtime, &path)?);
-        let (_reserve, spec) =
-            (Reserve::for_vectors(x.rows().max(x.columns()))?, Spec::read(&spec, x.columns())?);
+        let x = design::matrix(runtime, &x)?;
+        let coefficients = input::coefficients(runtime, &path)?;
+        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
+        let spec = Spec::read(&spec, x.columns())?;
         let mut scales = Default::default();
         let products =
             output::filled("double", x.columns() * coefficients.intercepts.len(), |out| {
@@ -100,7 +103,8 @@ fn engine_graph(spec: Robj, threads: i32, progress: Robj) -> List {
 fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
     let [x, path] = [&x, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let (x, coefficients) = (design::held(runtime, &x)?, input::coefficients(runtime, &path)?);
+        let x = design::held(runtime, &x)?;
+        let coefficients = input::coefficients(runtime, &path)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         output::filled("double", x.rows() * coefficients.intercepts.len(), |out| {
             core::linear_predictor(runtime, &*x, &coefficients, out)
@@ -114,15 +118,18 @@ fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
     let [x, data] = [&x, &data].map(Input::of);
     run(threads, ().into(), |runtime| {
         let x = design::matrix(runtime, &x)?;
-        let (size, _reserve) = (x.columns() + 1, Reserve::for_vectors(x.rows().max(x.columns()))?);
-        let (weights, ones) = (data.doubles("weights")?, vec![1.0; x.rows()]);
+        let size = x.columns() + 1;
+        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
+        let weights = data.doubles("weights")?;
+        let ones = vec![1.0; x.rows()];
         let (z, _) = Standardized::scan(runtime, &*x, weights, input::scaling(&data)?, false)?;
         let mut columns = vec![Predictor::new(Column::Dense(&ones), 0.0, 1.0)];
         columns.extend((0..x.columns()).map(|j| z.predictor(j)));
         let lower = weighted_gram(runtime, &columns, data.doubles("curvature")?)?;
         output::filled("double", size * size, |out| {
             for (at, out) in out.iter_mut().enumerate() {
-                let (i, j) = (at % size, at / size);
+                let i = at % size;
+                let j = at / size;
                 *out = lower[(i.max(j), i.min(j))];
             }
             Ok(())
@@ -136,8 +143,10 @@ fn engine_evaluate(spec: Robj, data: Robj) -> List {
     let [spec, data] = [&spec, &data].map(Input::of);
     run(1, ().into(), |_| {
         let response = Response::read(&spec)?;
-        let (_reserve, family) = (Reserve::for_vectors(response.y.len())?, response.family()?);
-        let (eta, len) = (data.doubles("eta")?, response.weights.len() * family.responses());
+        let _reserve = Reserve::for_vectors(response.y.len())?;
+        let family = response.family()?;
+        let eta = data.doubles("eta")?;
+        let len = response.weights.len() * family.responses();
         let mut loss = Vec::new();
         let residual = output::filled("double", eta.len(), |residuals| {
             for (eta, residual) in eta.chunks(len).zip(residuals.chunks_mut(len)) {
@@ -146,17 +155,6 @@ fn engine_evaluate(spec: Robj, data: Robj) -> List {
             Ok(())
         })?;
         Ok(list!(loss = loss, residual = residual).into())
-    })
-}
-
-// The diagonal of the Cox loss's Hessian at `eta`.
-#[extendr]
-fn engine_cox_diagonal(spec: Robj, data: Robj) -> List {
-    let [spec, data] = [&spec, &data].map(Input::of);
-    run(1, ().into(), |_| {
-        let response = Response::read(&spec)?;
-        let _reserve = Reserve::for_vectors(response.y.len())?;
-        output::copied("double", &response.cox()?.hessian_diagonal(data.doubles("eta")?))
     })
 }
 
@@ -170,6 +168,7 @@ extendr_module! {
     mod strongnet;
     use design;
     use held_out;
+    use hessians;
     use leverage;
     use session;
     use workers;
@@ -180,6 +179,5 @@ extendr_module! {
     fn engine_predict;
     fn engine_gram;
     fn engine_evaluate;
-    fn engine_cox_diagonal;
     fn engine_numbered_names;
 }

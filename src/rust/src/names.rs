@@ -100,7 +100,8 @@ pub unsafe extern "C" fn strongnet_register_names(dll: *mut c_void) {
 
 pub fn numbered(count: i32) -> Robj {
     use extendr_api::GetSexp;
-    let (class, count) = (Class(CLASS.load(Ordering::Relaxed)), Robj::from(count));
+    let class = Class(CLASS.load(Ordering::Relaxed));
+    let count = Robj::from(count);
     // SAFETY: the class was registered at load, and `count` is protected while R allocates.
     unsafe { Robj::from_sexp(R_new_altrep(class, count.get(), R_NilValue)) }
 }

@@ -57,7 +57,7 @@ fn describe(reason: StopReason) -> &'static str {
     }
 }
 
-/// With its `held_out` predictions, a path goes without its coefficients.
+/// The coefficients are left out if there are `held_out` predictions.
 pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
     if held_out.is_some() {
         path.coefficients.fill(SparseColumns::empty());
@@ -112,7 +112,9 @@ pub fn graph_path(path: GraphPath) -> Result<Robj> {
         strong_pairs = counts(|step| step.strong_pairs),
         violations = counts(|step| step.violations)
     );
-    let (fit, kkt, sweeps) = (numbers(|s| s.fit), numbers(|s| s.kkt), counts(|s| s.sweeps));
+    let fit = numbers(|s| s.fit);
+    let kkt = numbers(|s| s.kkt);
+    let sweeps = counts(|s| s.sweeps);
     let matrices = path.steps.into_iter().map(|step| sparse(step.precision));
     Ok(list!(
         precision = List::from_values(matrices.collect::<Result<Vec<_>>>()?),

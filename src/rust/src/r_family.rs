@@ -1,9 +1,9 @@
-//! A `stats::family` object, reached through the closures of `R/family-object.R`.
+//! A `stats::family` object, reached through the closures of `R/family-callbacks.R`.
 
 use crate::r_api::Input;
 use crate::{host, output};
 use extendr_api::prelude::*;
-use strongnet_core::family::{Curvature, Family};
+use strongnet_core::family::{diagonal_product, Curvature, Family, Product};
 use strongnet_core::{Error, Result};
 
 pub struct RFamily {
@@ -43,6 +43,19 @@ impl Family for RFamily {
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
         let result = call(&self.curvature, eta)?;
         Ok(Curvature::diagonal(Input::of(&result).doubles("curvature")?.to_vec()))
+    }
+
+    /// A family object has no second derivatives, so this Hessian is not exact. It comes from a
+    /// central difference of the residuals.
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let step = 1e-6 * eta.iter().map(|eta| eta.abs()).sum::<f64>() / eta.len() as f64 + 1e-12;
+        let residual_at = |shift: f64| {
+            let moved: Vec<f64> = eta.iter().map(|eta| eta + shift).collect();
+            let mut residual = vec![0.0; eta.len()];
+            self.evaluate(&moved, &mut residual).map(|_| residual)
+        };
+        let pairs = residual_at(-step)?.into_iter().zip(residual_at(step)?);
+        Ok(diagonal_product(pairs.map(|(below, above)| (below - above) / (2.0 * step)).collect()))
     }
 
     fn calls_host(&self) -> bool {

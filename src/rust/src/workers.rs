@@ -1,5 +1,5 @@
-//! Files with R's help: passes that `R/distribute.R` splits among workers, and the checkpoints that
-//! `R/source-checkpoint.R` keeps.
+//! Streamed files that call back into R. `R/distribute.R` splits their passes among workers, and
+//! `R/source-checkpoint.R` keeps their checkpoints.
 
 use crate::input::Shape;
 use crate::r_api::Input;
@@ -69,7 +69,8 @@ impl Stream for HostedFiles<'_> {
             lambdas = &batch.lambdas[..],
             null_residual = batch.null_residual
         );
-        let (replies, mut all) = (host::call(&self.pass, request.into())?, Findings::new(batch));
+        let replies = host::call(&self.pass, request.into())?;
+        let mut all = Findings::new(batch);
         for reply in Input::of(&replies).lists(None) {
             let priorities = reply.doubles("priorities")?.iter().map(|&priority| priority as f32);
             all.merge(Findings {
@@ -90,10 +91,8 @@ fn engine_pass(x: Robj, spec: Robj, request: Robj, threads: i32) -> List {
     let [x, spec, request] = [&x, &spec, &request].map(Input::of);
     run(threads, ().into(), |runtime| {
         let files = design::files(runtime, &x)?;
-        let (_reserve, shape) = (
-            Reserve::for_vectors(files.rows().max(files.columns()))?,
-            Shape::read(&spec, files.columns())?,
-        );
+        let _reserve = Reserve::for_vectors(files.rows().max(files.columns()))?;
+        let shape = Shape::read(&spec, files.columns())?;
         let batch = Batch {
             fit: 0,
             weights: spec.doubles("weights")?,
@@ -101,8 +100,8 @@ fn engine_pass(x: Robj, spec: Robj, request: Robj, threads: i32) -> List {
             lambdas: request.doubles("lambdas")?.to_vec(),
             null_residual: request.number("null_residual")?,
         };
-        let (regularization, range) =
-            (shape.regularization(), request.count("from")? as u32..request.count("to")? as u32);
+        let regularization = shape.regularization();
+        let range = request.count("from")? as u32..request.count("to")? as u32;
         let pass = Pass {
             scaling: shape.scaling,
             groups: regularization.groups,

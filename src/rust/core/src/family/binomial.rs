@@ -1,5 +1,6 @@
 use super::{
-    mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, RowLoss, CURVATURE_FLOOR,
+    diagonal_product, mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, Product,
+    RowLoss, CURVATURE_FLOOR,
 };
 use crate::kernels::elementary::{exp, ln_1p_unit};
 use crate::kernels::{dense, kernel};
@@ -21,7 +22,7 @@ impl<'a> Binomial<'a> {
 }
 
 kernel! {
-    /// Works from the less likely class, whose probability keeps its digits.
+    /// Uses the probability of the less likely class, as one near 1 would lose precision.
     fn logistic(_, y: &[f64], w: &[f64], eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
         let rows = y.iter().zip(w).zip(eta);
         for (((y, w), eta), (residual, loss)) in rows.zip(residual.iter_mut().zip(loss)) {
@@ -34,10 +35,10 @@ kernel! {
 }
 
 kernel! {
-    fn variances(_, w: &[f64], eta: &[f64], out: &mut [f64]) {
+    fn variances(_, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
         for ((out, w), eta) in out.iter_mut().zip(w).zip(eta) {
             let odds = exp(-eta.abs());
-            *out = w * (odds / ((1.0 + odds) * (1.0 + odds)) + CURVATURE_FLOOR);
+            *out = w * (odds / ((1.0 + odds) * (1.0 + odds)) + floor);
         }
     }
 }
@@ -62,8 +63,14 @@ impl Family for Binomial<'_> {
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
         let mut bound = vec![0.0; eta.len()];
-        variances(self.weights, eta, &mut bound);
+        variances(self.weights, eta, CURVATURE_FLOOR, &mut bound);
         Ok(Curvature::diagonal(bound))
+    }
+
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let mut diagonal = vec![0.0; eta.len()];
+        variances(self.weights, eta, 0.0, &mut diagonal);
+        Ok(diagonal_product(diagonal))
     }
 
     fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {

@@ -6,13 +6,13 @@
 //! `risk_sets.rs` takes those sums.
 
 use super::risk_sets::{Network, Node};
-use super::{Curvature, Family, CURVATURE_FLOOR};
+use super::{Curvature, Family, Product, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
 use std::sync::Arc;
 
-/// While η spans less than this, every risk and its square can be held in one unit.
+/// While η spans less than this, `exp(η − max η)` and its square cannot underflow.
 const COMMON_SPAN: f64 = 200.0;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -103,7 +103,7 @@ impl Builder<'_> {
     }
 
     /// With Efron's fractions, `at_risk` leaves out the `dying`, and a term is `(R − D) + (1 − f)·D`.
-    /// The saturated loss is that when only the dying carry risk, and carry it equally.
+    /// In the saturated model only the dying rows have any risk, and their η are equal.
     fn add_event(&mut self, at_risk: Node, dying: &[usize]) {
         let total: f64 = dying.iter().map(|&row| self.weights[row]).sum();
         let mut node = at_risk;
@@ -164,7 +164,7 @@ impl Cox {
         Risks { network, tops, of_rows, totals }
     }
 
-    /// Each term's `weight/total`, by which the cumulative hazard steps.
+    /// Each term adds `weight/total` to the cumulative hazard.
     fn steps(&self, risks: &Risks) -> Vec<f64> {
         self.terms.iter().zip(&risks.totals).map(|(term, total)| term.weight / total).collect()
     }
@@ -173,6 +173,28 @@ impl Cox {
     fn expected_deaths(&self, risks: &Risks, steps: &[f64]) -> Vec<f64> {
         let hazards = scatter(&risks.network, &self.terms, steps.iter().copied());
         risks.of_rows.iter().zip(hazards).map(|(risk, hazard)| risk * hazard).collect()
+    }
+
+    /// `H = diag(expected deaths) − Σ_terms weight·ππᵀ`, for π the shares of the risk.
+    /// Adds `floor·w` to the diagonal term, and returns that term and the product with H.
+    fn floored_hessian(&self, eta: &[f64], floor: f64) -> (Vec<f64>, Product) {
+        let risks = self.risks(eta);
+        let steps = self.steps(&risks);
+        let mut bound = self.expected_deaths(&risks, &steps);
+        dense::axpy(&mut bound, floor, &self.weights);
+        let diagonal = bound.clone();
+        let terms = self.terms.clone();
+        let product = move |v: &[f64], out: &mut [f64]| {
+            let Risks { network, of_rows, totals, .. } = &risks;
+            let sums = gather(network, &terms, of_rows.iter().zip(v).map(|(risk, v)| risk * v));
+            let means = sums.iter().zip(totals).map(|(sum, total)| sum / total);
+            let shares = scatter(network, &terms, means.zip(&steps).map(|(m, step)| m * step));
+            let rows = diagonal.iter().zip(v).zip(of_rows.iter().zip(shares));
+            for (out, ((h, v), (risk, share))) in out.iter_mut().zip(rows) {
+                *out = h * v - risk * share;
+            }
+        };
+        (bound, Box::new(product))
     }
 
     /// With π a row's share of a term's risk, the diagonal sums `weight·π·(1 − π)`.
@@ -240,24 +262,12 @@ impl Family for Cox {
         Ok(if dense::sum(residual).is_finite() { loss - self.saturated } else { f64::INFINITY })
     }
 
-    /// `H = diag(expected deaths) − Σ_terms weight·ππᵀ`, for π the shares of the risk.
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
-        let risks = self.risks(eta);
-        let steps = self.steps(&risks);
-        let mut bound = self.expected_deaths(&risks, &steps);
-        dense::axpy(&mut bound, CURVATURE_FLOOR, &self.weights);
-        let diagonal = bound.clone();
-        let terms = self.terms.clone();
-        let product = move |v: &[f64], out: &mut [f64]| {
-            let Risks { network, of_rows, totals, .. } = &risks;
-            let sums = gather(network, &terms, of_rows.iter().zip(v).map(|(risk, v)| risk * v));
-            let means = sums.iter().zip(totals).map(|(sum, total)| sum / total);
-            let shares = scatter(network, &terms, means.zip(&steps).map(|(m, step)| m * step));
-            let rows = diagonal.iter().zip(v).zip(of_rows.iter().zip(shares));
-            for (out, ((h, v), (risk, share))) in out.iter_mut().zip(rows) {
-                *out = h * v - risk * share;
-            }
-        };
-        Ok(Curvature { bound, coupled: Some(Box::new(product)) })
+        let (bound, product) = self.floored_hessian(eta, CURVATURE_FLOOR);
+        Ok(Curvature { bound, coupled: Some(product) })
+    }
+
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        Ok(self.floored_hessian(eta, 0.0).1)
     }
 }

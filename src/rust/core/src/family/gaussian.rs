@@ -1,4 +1,4 @@
-use super::{Curvature, Family};
+use super::{diagonal_product, Curvature, Family, Product};
 use crate::kernels::{dense, kernel};
 use crate::Result;
 
@@ -33,6 +33,10 @@ impl Family for Gaussian<'_> {
 
     fn curvature(&self, _: &[f64]) -> Result<Curvature> {
         Ok(Curvature::diagonal(self.weights.repeat(self.responses())))
+    }
+
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        Ok(diagonal_product(self.curvature(eta)?.bound))
     }
 
     fn least_squares_targets(&self) -> Option<&[f64]> {

@@ -3,13 +3,13 @@
 //! With mean μ(η) and `a = μ′/V(μ)`, a row's residual is `(y − μ)·a`. Fisher's curvature is `μ′·a`,
 //! and the observed one is less than that by `(y − μ)·a·(μ″/μ′ − μ′·V′/V)`.
 
-use super::{Curvature, Family, CURVATURE_FLOOR};
+use super::{diagonal_product, Curvature, Family, Product, CURVATURE_FLOOR};
 use crate::kernels::elementary::{exp, ln};
 use crate::kernels::{dense, kernel};
 use crate::Result;
 use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, TAU};
 
-/// The rows whose means are held at a time, which stay in the first-level cache.
+/// Rows are evaluated in blocks of this size, which fit in the first-level cache.
 const BLOCK: usize = 128;
 /// Where the loss is flat or concave, a row gets this share of Fisher's curvature.
 const LEAST_CURVATURE: f64 = 0.01;
@@ -35,8 +35,8 @@ pub enum Link {
 }
 
 impl Link {
-    /// For a link that takes every η, the range beyond which it holds the mean, lest that or its
-    /// square overflow or vanish.
+    /// A link that is defined for every η clamps η to this range, so that the mean and its square
+    /// neither overflow nor underflow.
     fn reach(self) -> Option<(f64, f64)> {
         match self {
             Link::Log => Some((-300.0, 300.0)),
@@ -84,10 +84,10 @@ impl<'a> Glm<'a> {
         Self { y, weights, link, variance, saturated, starting_intercept }
     }
 
-    /// Whether the link holds some mean that y would pull back. The loss is then wrong.
+    /// Whether some row's η is clamped although its loss still depends on η, which makes it wrong.
     fn is_out_of_reach(&self, eta: &[f64]) -> bool {
         let Some((least, most)) = self.link.reach() else { return false };
-        // A squared error does not tell a tiny mean from 0.
+        // A squared error is the same for a tiny mean as for a mean of 0.
         let is_squared = self.variance == Variance::Constant;
         let has_ceiling = self.link != Link::Log;
         let rows = eta.iter().zip(self.y).zip(self.weights);
@@ -102,7 +102,7 @@ impl<'a> Glm<'a> {
     fn for_blocks(&self, eta: &[f64], mut visit: impl FnMut(usize, &Terms)) {
         let zeros = [0.0; BLOCK];
         let mut means = Means { mean: zeros, rest: zeros, log: zeros, slope: zeros, bend: zeros };
-        let mut terms = Terms { loss: zeros, residual: zeros, fisher: zeros, curvature: zeros };
+        let mut terms = Terms { loss: zeros, residual: zeros, fisher: zeros, observed: zeros };
         for (first, eta) in (0..).step_by(BLOCK).zip(eta.chunks(BLOCK)) {
             write_means(self.link, eta, &mut means);
             write_terms(self, first, &means, &mut terms);
@@ -130,11 +130,20 @@ impl Family for Glm<'_> {
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
         let mut bound = Vec::with_capacity(eta.len());
         self.for_blocks(eta, |first, terms| {
-            bound.extend_from_slice(&terms.curvature[..BLOCK.min(eta.len() - first)]);
+            let rows = terms.observed.iter().zip(&terms.fisher).take(eta.len() - first);
+            bound.extend(rows.map(|(observed, fisher)| observed.max(LEAST_CURVATURE * fisher)));
         });
         let floor = CURVATURE_FLOOR * dense::sum(&bound);
         dense::axpy(&mut bound, floor, self.weights);
         Ok(Curvature::diagonal(bound))
+    }
+
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let mut diagonal = Vec::with_capacity(eta.len());
+        self.for_blocks(eta, |first, terms| {
+            diagonal.extend(terms.observed.iter().take(eta.len() - first));
+        });
+        Ok(diagonal_product(diagonal))
     }
 
     fn starting_intercepts(&self, _: Option<&[f64]>) -> Vec<f64> {
@@ -214,12 +223,12 @@ fn symmetric(eta: f64, tail: f64) -> (f64, f64) {
     }
 }
 
-/// For each row of a block, times its weight.
+/// The loss and its derivatives for each row of a block, multiplied by the row's weight.
 struct Terms {
     loss: [f64; BLOCK],
     residual: [f64; BLOCK],
     fisher: [f64; BLOCK],
-    curvature: [f64; BLOCK],
+    observed: [f64; BLOCK],
 }
 
 impl Terms {
@@ -233,20 +242,22 @@ impl Terms {
         of_row: impl Fn(f64, f64, f64, f64) -> [f64; 4],
     ) {
         let count = BLOCK.min(glm.y.len() - first);
-        let (y, weights) = (&glm.y[first..][..count], &glm.weights[first..][..count]);
+        let y = &glm.y[first..][..count];
+        let weights = &glm.weights[first..][..count];
         let saturated = &glm.saturated[first..][..count];
         for i in 0..count {
             let [loss, error, precision, growth] =
                 of_row(y[i], means.mean[i], means.rest[i], means.log[i]);
             let gain = means.slope[i] * precision;
-            let (residual, fisher) = (error * gain, means.slope[i] * gain);
+            let residual = error * gain;
+            let fisher = means.slope[i] * gain;
             let observed = fisher - residual * (means.bend[i] - gain * growth);
             // A row without weight may be out of range.
             let weighted = |value: f64| if weights[i] > 0.0 { weights[i] * value } else { 0.0 };
             self.loss[i] = weighted(loss + saturated[i]);
             self.residual[i] = weighted(residual);
             self.fisher[i] = weighted(fisher);
-            self.curvature[i] = weighted(observed.max(LEAST_CURVATURE * fisher));
+            self.observed[i] = weighted(observed);
         }
     }
 }

@@ -1,4 +1,4 @@
-use super::{Curvature, Family};
+use super::{diagonal_product, Curvature, Family, Product};
 use crate::Result;
 
 /// Beyond the threshold the loss is straight. Such a row gets this share of its reweighted least
@@ -33,7 +33,13 @@ impl Family for Huber<'_> {
         Ok(Curvature::diagonal(self.y.iter().zip(eta).zip(self.weights).map(of_row).collect()))
     }
 
-    /// The median, which no outlier can pull away.
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let is_within = self.y.iter().zip(eta).map(|(y, eta)| (y - eta).abs() <= self.threshold);
+        let diagonal = is_within.zip(self.weights).map(|(is_within, w)| w * f64::from(is_within));
+        Ok(diagonal_product(diagonal.collect()))
+    }
+
+    /// The start is the median, which no outlier can pull away.
     fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
         let rows = (0..self.y.len()).filter(|&i| self.weights[i] > 0.0);
         let mut used: Vec<f64> = rows.map(|i| self.y[i] - offset.map_or(0.0, |o| o[i])).collect();

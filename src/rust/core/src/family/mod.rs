@@ -34,7 +34,11 @@ pub trait Family: Sync {
     /// The loss is not finite where η is invalid.
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64>;
 
+    /// The curvature that shapes a Newton step. It may differ from the Hessian to stay positive.
     fn curvature(&self, eta: &[f64]) -> Result<Curvature>;
+
+    /// The product with the exact Hessian at η, which may be singular or indefinite.
+    fn hessian(&self, eta: &[f64]) -> Result<Product>;
 
     /// The same loss, if its rows can be evaluated apart and on any thread.
     fn by_rows(&self) -> Option<&dyn RowLoss> {
@@ -77,8 +81,8 @@ pub trait RowLoss: Sync {
     fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64;
 }
 
-/// The sum of the terms that `write` gives for each short run of rows, from their first row, η and
-/// residual.
+/// Sums a loss over short runs of rows. `write` takes a run's first row and its η, and writes its
+/// residuals and its terms of the loss.
 fn sum_of_terms(
     first: usize,
     eta: &[f64],
@@ -86,7 +90,8 @@ fn sum_of_terms(
     write: impl Fn(usize, &[f64], &mut [f64], &mut [f64]),
 ) -> f64 {
     const RUN: usize = 512;
-    let (mut terms, mut sum) = ([0.0; RUN], 0.0);
+    let mut terms = [0.0; RUN];
+    let mut sum = 0.0;
     for (run, (eta, residual)) in eta.chunks(RUN).zip(residual.chunks_mut(RUN)).enumerate() {
         write(first + run * RUN, eta, residual, &mut terms);
         sum += dense::sum(&terms[..eta.len()]);
@@ -94,8 +99,12 @@ fn sum_of_terms(
     sum
 }
 
-/// Writes `Hv` for a Hessian that couples rows or responses.
+/// Takes v and writes `Hv`, for a Hessian H in η.
 pub type Product = Box<dyn Fn(&[f64], &mut [f64]) + Sync>;
+
+pub fn diagonal_product(diagonal: Vec<f64>) -> Product {
+    Box::new(move |v, out| dense::multiply(out, v, &diagonal))
+}
 
 /// The Hessian H of the loss in η, or a positive semidefinite stand-in for it.
 pub struct Curvature {

@@ -1,4 +1,4 @@
-use super::{mean_offset, weighted_entropy, Curvature, Family, CURVATURE_FLOOR};
+use super::{mean_offset, weighted_entropy, Curvature, Family, Product, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -43,8 +43,8 @@ impl<'a> Multinomial<'a> {
 }
 
 kernel! {
-    /// Row by row, `H = w·(diag(p) − ppᵀ)`.
-    fn softmax_product(_, p: &[f64], w: &[f64], v: &[f64], out: &mut [f64]) {
+    /// Row by row, `H = w·(diag(p) − ppᵀ + floor·I)`.
+    fn softmax_product(_, p: &[f64], w: &[f64], floor: f64, v: &[f64], out: &mut [f64]) {
         let rows = w.len();
         let mut means = vec![0.0; rows];
         for (p, v) in p.chunks(rows).zip(v.chunks(rows)) {
@@ -54,7 +54,7 @@ kernel! {
         }
         for ((p, v), out) in p.chunks(rows).zip(v.chunks(rows)).zip(out.chunks_mut(rows)) {
             for ((out, (p, v)), (w, mean)) in out.iter_mut().zip(p.iter().zip(v)).zip(w.iter().zip(&means)) {
-                *out = w * (p * (v - mean) + CURVATURE_FLOOR * v);
+                *out = w * (p * (v - mean) + floor * v);
             }
         }
     }
@@ -94,10 +94,16 @@ impl Family for Multinomial<'_> {
         let bound = p.iter().zip(self.weights.iter().cycle());
         let bound = bound.map(|(p, w)| w * (2.0 * p * (1.0 - p) + CURVATURE_FLOOR)).collect();
         let weights = self.weights.to_vec();
-        Ok(Curvature {
-            bound,
-            coupled: Some(Box::new(move |v, out| softmax_product(&p, &weights, v, out))),
-        })
+        let product =
+            move |v: &_, out: &mut _| softmax_product(&p, &weights, CURVATURE_FLOOR, v, out);
+        Ok(Curvature { bound, coupled: Some(Box::new(product)) })
+    }
+
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let mut p = vec![0.0; eta.len()];
+        self.softmax(eta, &mut p);
+        let weights = self.weights.to_vec();
+        Ok(Box::new(move |v, out| softmax_product(&p, &weights, 0.0, v, out)))
     }
 
     fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {

@@ -1,4 +1,4 @@
-use super::{sum_of_terms, Curvature, Family, RowLoss, CURVATURE_FLOOR};
+use super::{diagonal_product, sum_of_terms, Curvature, Family, Product, RowLoss, CURVATURE_FLOOR};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -60,7 +60,13 @@ impl Family for Poisson<'_> {
         Ok(Curvature::diagonal(bound))
     }
 
-    /// No mean starts above that of y, where it could dwarf every residual.
+    fn hessian(&self, eta: &[f64]) -> Result<Product> {
+        let mut diagonal = vec![0.0; eta.len()];
+        variances(self.weights, eta, 0.0, &mut diagonal);
+        Ok(diagonal_product(diagonal))
+    }
+
+    /// Subtracting the largest offset keeps every fitted mean at or below the mean of y.
     fn starting_intercepts(&self, offset: Option<&[f64]>) -> Vec<f64> {
         let used = offset.unwrap_or_default().iter().zip(self.weights).filter(|row| *row.1 > 0.0);
         vec![self.mean.ln() - used.map(|row| *row.0).reduce(f64::max).unwrap_or(0.0)]

@@ -6,8 +6,8 @@
 //!
 //! Without late entry the network is one chain. With it, the times are cut into blocks of eight. A
 //! run is the end of one block, some whole blocks and the start of another, and each of those
-//! parts is the entry to a chain. The whole blocks are split once more, at the roundest number
-//! between them. That makes at most seven links for a row, and about as many for a time.
+//! parts is the entry to a chain. The whole blocks are split once more, at the index with the
+//! most trailing zero bits. That makes at most seven links for a row, and about as many for a time.
 
 use crate::kernels::elementary::exp;
 use std::ops::Range;
@@ -32,8 +32,8 @@ pub struct Network {
     is_reached: Vec<bool>,
 }
 
-/// Two nodes for each position. `onward` leads to the positions from there to the end of its block,
-/// and `until` to those from the start of its block to there.
+/// Each position has two nodes. Its `onward` node feeds the positions from there to the end of its
+/// block, and its `until` node feeds those from the start of its block to there.
 #[derive(Clone, Copy)]
 struct Chains {
     onward: Node,

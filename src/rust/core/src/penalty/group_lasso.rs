@@ -3,7 +3,7 @@
 use super::scalar::feasible_part;
 use super::{Block, Penalty, SmoothPart};
 
-/// Halvings that take a bracket down to rounding error.
+/// This many bisections shrink a bracket to rounding error.
 const BISECTIONS: usize = 64;
 
 pub struct GroupLasso;
@@ -40,7 +40,7 @@ impl Penalty for GroupLasso {
         if at_zero <= block.l1 {
             return out.fill(0.0);
         }
-        // The solution is b(‖b‖), and ‖b(t)‖/t falls as t grows.
+        // `at(t)` is the solution if its norm is t. As `‖at(t)‖/t` falls with t, bisection finds t.
         let at = |size: f64| {
             let divisor = curvature + block.l2 + block.l1 / size;
             pairs().map(move |(c, &(lo, hi))| (c / divisor).clamp(lo, hi))

@@ -8,6 +8,8 @@ mod group_lasso;
 mod nonconvex;
 mod scalar;
 mod sparse_group;
+#[cfg(test)]
+mod tests;
 mod yardstick;
 
 pub use elastic_net::ElasticNet;
@@ -18,10 +20,11 @@ pub use sparse_group::SparseGroupLasso;
 pub use yardstick::{Yardstick, ALPHA_FLOOR};
 
 use crate::design::Groups;
+use crate::kernels::dense;
 
 /// The function P. A new penalty implements this, and the driver and every method then serve it.
 pub trait Penalty: Sync {
-    /// Its form wherever it is smooth, for a group of `width` columns.
+    /// The weights of the two norms that make up P, for a group of `width` columns.
     fn smooth_part(&self, width: usize) -> SmoothPart;
 
     /// The least `l1` at which a block with this gradient stays at 0. It must not fall when an
@@ -38,10 +41,17 @@ pub trait Penalty: Sync {
         true
     }
 
-    /// For a penalty that is not convex: the multiple of `l1` that gives its tangent at `b`, and
-    /// how fast its slope falls there. `violation` and `proximal_step` get that tangent's `l1`.
+    /// Returns the slope at `b` as a multiple of `l1`, and the rate at which that slope falls, which
+    /// is 0 for a convex penalty. `violation` and `proximal_step` get that tangent's `l1`.
     fn tangent(&self, _l1: f64, _b: &[f64]) -> (f64, f64) {
         (1.0, 0.0)
+    }
+
+    /// The Hessian of a block's penalty in its nonzero coefficients is `l2·I + c·(I − bbᵀ/‖b‖²)`,
+    /// and this returns c. A penalty that is not convex counts as its tangent at `b`.
+    fn curvature(&self, block: Block, b: &[f64]) -> f64 {
+        let weight = block.l1 * self.tangent(block.l1, b).0 * self.smooth_part(block.width).norm;
+        weight / dense::norm(b)
     }
 
     /// The distance from minus the gradient to the subdifferential at `b`.

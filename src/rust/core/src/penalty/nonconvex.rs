@@ -84,7 +84,7 @@ impl<P: Penalty> Penalty for Nonconvex<P> {
 
     /// The slope is piecewise linear, so the trapezoid rule on each piece is exact.
     fn change(&self, block: Block, old: &[f64], new: &[f64]) -> f64 {
-        let (from, to) = (size(old), size(new));
+        let [from, to] = [old, new].map(size);
         let (low, high) = (from.min(to), from.max(to));
         let [first, second] =
             [self.knot(), self.gamma].map(|knot| (knot * block.l1).max(low).min(high));

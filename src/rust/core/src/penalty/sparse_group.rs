@@ -30,8 +30,8 @@ impl Penalty for SparseGroupLasso {
         SmoothPart { absolute: self.share / (width as f64).sqrt(), norm: 1.0 - self.share }
     }
 
-    /// The root of `‖soft(g, t·absolute)‖ − t·norm`. That is convex and falls, so Newton's method
-    /// rises to the root from the one that the largest entry would have alone.
+    /// Solves `‖soft(g, t·absolute)‖ = t·norm` for t. The difference is convex and decreasing, so
+    /// Newton's method converges from below. It starts at the root for the largest entry alone.
     fn dual_norm(&self, gradient: &[f64], width: usize) -> f64 {
         let SmoothPart { absolute, norm } = self.smooth_part(width);
         let mut root = ElasticNet.dual_norm(gradient, width) / (absolute + norm);
@@ -48,7 +48,7 @@ impl Penalty for SparseGroupLasso {
         root
     }
 
-    /// The lasso's subgradient first takes up what it can of the gradient.
+    /// The violation is the group lasso's, for the gradient plus the lasso's best subgradient.
     fn violation(&self, block: Block, b: &[f64], gradient: &[f64]) -> f64 {
         let (lasso, group) = self.split(block);
         let rest =
