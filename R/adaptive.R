@@ -85,13 +85,11 @@ first_stage <- function(model) {
 null_curvature <- function(spec, settings) {
   family <- family_record(settings)
   means <- colSums(as.matrix(spec$y) * spec$weights)
-  curvature <- if (family$is_survival) {
-    means[length(means)]
-  } else if (!is.null(family$stats_family)) {
+  curvature <- if (is.null(family$stats_family)) {
+    family$null_curvature(means)
+  } else {
     glm <- family$stats_family()
     or_null(glm$mu.eta(glm$linkfun(means))^2 / glm$variance(means))
-  } else if (family$is_classifier) {
-    mean(means * (1 - means))
   }
   if (isTRUE(curvature > 0 & curvature < Inf)) unname(curvature) else 1
 }

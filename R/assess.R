@@ -48,9 +48,7 @@ assess.strongnet <- function(
   warn_if_other_family(object, given("family", environment()))
   test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, ...)
   family <- test$family
-  if (family$is_survival) {
-    test$response$weights <- test$response$weights / mean(test$response$weights)
-  }
+  test$response$weights <- family$assessed_weights(test$response$weights)
   sapply(family$measures, simplify = FALSE, function(measure) {
     values <- overall_measure(measure, test$eta, test$response, family)
     if (measure == "deviance") {

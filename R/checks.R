@@ -140,16 +140,6 @@ check_format <- function(fit, name) {
   fit
 }
 
-# For a `caller` that hands the `...` of its `frame` to `strongnet()`. Only unknown ones are
-# evaluated.
-check_passed_on <- function(caller, frame) {
-  known <- union(names(formals(caller)), names(formals(strongnet)))
-  names <- eval(quote(...names()), frame)
-  unmatched <- which(is.na(pmatch(names, c(known, "maxp", "path"), duplicates.ok = TRUE)))
-  values <- lapply(unmatched, function(k) eval(call("...elt", k), frame))
-  check_dots(stats::setNames(values, names[unmatched]), known)
-}
-
 # Refuses the arguments in `...` that are neither `allowed` nor NULL, and suggests one of `known`.
 check_dots <- function(dots, known, allowed = NULL, aliases = NULL) {
   names <- names(dots) %||% character(length(dots))
@@ -170,4 +160,10 @@ check_dots <- function(dots, known, allowed = NULL, aliases = NULL) {
     "`.",
     if (length(guess)) paste0(" Did you mean `", guess[1], "`?")
   )
+}
+
+need_data <- function(model, ...) {
+  if (is.null(model)) {
+    abort(..., " the fitted data again: give `x` and `y`, or `data`.")
+  }
 }

@@ -61,10 +61,6 @@ strong_stratifySurv <- function(y, strata = rep(1, NROW(y))) {
   strong_stratifySurv(plain[i], strata[stats::setNames(seq_along(strata), rownames(x))[i]])
 }
 
-as_surv <- function(y) {
-  if (ncol(y) == 2) survival::Surv(y[, 1], y[, 2]) else survival::Surv(y[, 1], y[, 2], y[, 3])
-}
-
 #' @rdname cox-tools
 #' @export
 strong_Cindex <- function(pred, y, weights = rep(1, NROW(y))) {
@@ -90,11 +86,6 @@ concordance_index <- function(risk, response) {
   y <- as_surv(kept$y)
   pairs <- survival::concordancefit(y, risk[used], kept$strata, kept$weights, reverse = TRUE)
   pairs$concordance[[1]]
-}
-
-cox_evaluate <- function(eta, response, weights, ties) {
-  spec <- loss_spec(response, weights, list(family = "cox", cox_ties = ties))
-  evaluate_loss(spec, eta)
 }
 
 # The deviance at each column of `eta`, with the weights as they are.

@@ -14,7 +14,7 @@ read_plan <- function(model, foldid, measure, grouped, alignment, gamma) {
   if (grouped && fold_size < 3 && is_per_row(measure, family)) {
     warn("The folds have fewer than 3 rows each, so `grouped = FALSE` is used.")
     grouped <- FALSE
-  } else if (!grouped && fold_size < 10 && family$is_survival && measure == "deviance") {
+  } else if (!grouped && fold_size < 10 && !family$is_sum_over_rows && measure == "deviance") {
     warn(
       "The folds have fewer than 10 rows each, too few for a Cox deviance of their own, so ",
       "`grouped = TRUE` is used."

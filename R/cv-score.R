@@ -62,9 +62,9 @@ score_fold <- function(predict, rows, model, plan, keep) {
   fold <- response_rows(model$response, rows)
   weights <- if (is_scored_by_row(plan)) fold$weights else sum(fold$weights)
   held_out <- predict(rows)
-  is_survival <- plan$family$is_survival
-  needs_all <- is_survival && plan$measure == "deviance"
-  everywhere <- if (needs_all || (is_survival && keep)) predict(seq_len(nrow(model$x)))
+  needs_centring <- keep && !plan$family$has_intercept
+  needs_all <- !plan$family$is_sum_over_rows && plan$measure == "deviance"
+  everywhere <- if (needs_all || needs_centring) predict(seq_len(nrow(model$x)))
   lapply(plan$gamma, function(gamma) {
     eta <- held_out(gamma)
     scores <- if (needs_all) {
@@ -73,7 +73,7 @@ score_fold <- function(predict, rows, model, plan, keep) {
       fold_scores(eta, fold, plan)
     }
     is_valid <- is_valid_prediction(eta, fold$weights, plan$family)
-    if (is_survival && keep) {
+    if (needs_centring) {
       eta <- eta - as.vector(stratum_means(everywhere(gamma), model)[rows, ])
     }
     eta <- if (keep || !is.null(plan$family$winsorize)) eta

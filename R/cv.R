@@ -265,7 +265,7 @@ fold_spec <- function(fold, split, whole, family) {
   # A fold can have fewer rows than columns where the whole fit does not.
   spec$min_ratio <- if (!is.null(whole$min_ratio)) min(spec$min_ratio, whole$min_ratio)
   # If nothing else is asked of its path, the engine may return only its predictions.
-  if (!fold$relax && !family$is_survival && !family$has_many_responses) {
+  if (!fold$relax && family$is_sum_over_rows && !family$has_many_responses) {
     spec$held_out <- split$test
   }
   spec

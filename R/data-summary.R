@@ -34,19 +34,13 @@ spreads_in <- function(model, columns) {
   as.double(unlist(blocks))
 }
 
-held_columns <- function(model, columns) {
-  x <- model$x[, columns, drop = FALSE]
-  if (is_source(x)) read_source(x, threads = model$resources$threads) else x
-}
-
-# Weighted means, and standard deviations with divisor N.
-column_moments <- function(x, weights) {
-  average <- function(values) as.vector(Matrix::crossprod(values, weights / sum(weights)))
-  means <- average(x)
-  squares <- if (is.matrix(x)) {
-    average((x - rep(means, each = nrow(x)))^2)
-  } else {
-    average(x^2) - means^2
+# The part of the log-likelihood that the deviance leaves out, and the BIC's N. A family's record
+# names one of the functions below.
+likelihood_constants <- function(model) {
+  likelihood <- family_record(model$settings)$likelihood
+  if (is.null(likelihood)) {
+    return(NULL)
   }
-  list(means = means, spreads = sqrt(pmax(squares, 0)))
+  used <- model$response$weights > 0
+  likelihood(if (all(used)) model$response else response_rows(model$response, used), model$settings)
 }

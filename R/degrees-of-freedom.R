@@ -51,14 +51,14 @@ counted_df <- function(fit, path) {
     new_sparse(beta@i, beta@p, as.double(beta@x != 0 & is_inside), nrow(beta))
   })
   is_unpenalized <- any(path$lambda == 0) || any(settings$factors == 0)
-  has_constant <- settings$intercept || family$is_survival
+  has_constant <- is_centred(settings)
   count <- function(free) {
     complete <- complete_factors(free, settings$layout, is_unpenalized)
     settings$intercept + Matrix::colSums(free) - pmax(complete - !has_constant, 0)
   }
   df <- Reduce(`+`, lapply(free, function(free) pmin(count(free), fit$nobs)))
   # Adding the same to every class changes nothing.
-  if (family$is_classifier && family$has_many_responses) df - count(Reduce(`*`, free)) else df
+  if (family$is_over_classes) df - count(Reduce(`*`, free)) else df
 }
 
 # How many factors have all their dummies `free`. Those dummies sum to a constant.
@@ -83,7 +83,7 @@ coupled_dfs <- function(local) {
   moments <- local_moments(local)
   local$z <- standard_columns(local$x, moments$means * local$spec$centre, moments$spreads)
   units <- if (local$spec$standardize) 1 else 1 / moments$spreads
-  curvature <- penalty_curvature(local)
+  curvature <- penalty_hessian(local)
   vapply(seq_along(local$lambda), FUN.VALUE = 1, function(step) {
     free <- at_step(local$free, step)
     on_free <- function(values, units) (at_step(values, step) * units)[free]
@@ -101,7 +101,7 @@ coupled_dfs <- function(local) {
 }
 
 # `penalty` is the Hessian of the penalty in the free coefficients, response by response, or its
-# diagonal. That of the loss comes from central differences of the engine's residuals.
+# diagonal.
 coupled_df <- function(local, step, penalty) {
   free <- at_step(local$free, step)
   responses <- seq_len(ncol(free))
@@ -128,15 +128,13 @@ coupled_df <- function(local, step, penalty) {
   }
   eta <- as.matrix(local$x %*% at_step(local$beta, step)) + as.vector(local$spec$offset %||% 0)
   eta <- eta + rep(local$a0[, step], each = nrow(eta))
-  nudge <- if (local$spec$loss == "gaussian") max(abs(local$spec$y), 1e-100) else 1e-5
   blocks <- lapply(responses, function(k) {
-    residuals <- function(by) {
-      moved <- array(eta, c(dim(eta), ncol(designs[[k]])))
-      moved[, k, ] <- moved[, k, ] + by * designs[[k]]
-      array(evaluate_loss(local$spec, moved)$residual, dim(moved))
-    }
-    change <- by_response((residuals(-nudge) - residuals(nudge)) / (2 * nudge))
-    do.call(rbind, Map(crossprod, designs, change))
+    directions <- array(0, c(dim(eta), ncol(designs[[k]])))
+    directions[, k, ] <- designs[[k]]
+    do.call(
+      rbind,
+      Map(crossprod, designs, by_response(hessian_product(local$spec, eta, directions)))
+    )
   })
   total <- hessian <- symmetrize(do.call(cbind, blocks))
   total[is_slope, is_slope] <- add_penalty(hessian[is_slope, is_slope, drop = FALSE], penalty)

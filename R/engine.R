@@ -1,25 +1,7 @@
-# The lists that cross to Rust (`src/rust/src/input.rs`, `design.rs`), and the paths that come back.
+# The calls to Rust for a fit (see `src/rust/src/input.rs`, `design.rs`), and the paths that return.
 #
 # Inside the package a *path* is `list(lambda, a0, beta)` without names: `a0` has a row per
 # response, and `beta` is a list with one dgCMatrix per response.
-
-# An interrupt, or an R error in a callback, is held back until the engine has unwound.
-engine_value <- function(result) {
-  if (!is.null(result$interrupted)) {
-    .External(engine_resume_jump)
-  }
-  if (!is.null(result$error)) {
-    abort(result$error)
-  }
-  result$value
-}
-
-engine_matrix <- function(x) {
-  if (is.matrix(x)) {
-    return(list(rows = nrow(x), columns = ncol(x), values = x))
-  }
-  list(rows = x@Dim[1], columns = x@Dim[2], values = x@x, starts = x@p, row_indices = x@i)
-}
 
 # x in memory or on disk. The workers that share a pass need the fit's `spec`.
 engine_design <- function(x, spec, resources) {
@@ -30,42 +12,6 @@ engine_design <- function(x, spec, resources) {
   pass <- if (isTRUE(resources$distribute)) distributed_pass(files, spec, resources$threads)
   checkpoint <- if (!is.null(resources$checkpoint)) open_checkpoint(resources$checkpoint)
   c(files, list(memory = resources$memory, distributed_pass = pass), checkpoint)
-}
-
-engine_path <- function(path) {
-  list(lambda = path$lambda, a0 = as.double(path$a0), beta = lapply(path$beta, engine_matrix))
-}
-
-# The slots are valid by construction, so Matrix's checks are skipped.
-new_sparse <- function(i, p, x, rows) {
-  matrix <- state$empty_sparse
-  attributes(matrix)[c("i", "p", "x", "Dim")] <- list(i, p, x, c(rows, length(p) - 1L))
-  matrix
-}
-
-with_dimnames <- function(sparse, rows = NULL, columns = NULL) {
-  `attr<-`(sparse, "Dimnames", list(rows, columns))
-}
-
-thread_count <- function(threads = NULL) {
-  threads <- threads %||% getOption("strongnet.threads") %||% state$cores
-  threads <- check_number(threads, "threads", 1, 1024, whole = TRUE)
-  is_check <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
-    !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  is_forked <- Sys.getpid() != state$pid
-  as.integer(min(threads, if (is_check) 2, if (is_forked) 1))
-}
-
-# Calls `run` with a function of the fraction done, or with NULL.
-with_progress <- function(shows_progress, run) {
-  if (!shows_progress) {
-    return(run(NULL))
-  }
-  bar <- utils::txtProgressBar(style = 3)
-  on.exit(close(bar))
-  result <- run(function(fraction) utils::setTxtProgressBar(bar, fraction))
-  utils::setTxtProgressBar(bar, 1)
-  result
 }
 
 # Returns a path for each spec, with the engine's record of it. `resources` holds `threads`,
@@ -89,12 +35,6 @@ fit_paths <- function(x, specs, resources) {
   })
 }
 
-# The one fit that a method needs on its way, without a progress bar.
-fit_path <- function(model) {
-  resources <- replace(model$resources, "shows_progress", FALSE)
-  fit_paths(model$x, list(problem_spec(model)), resources)[[1]]
-}
-
 solve_paths <- function(x, specs, resources, report = NULL) {
   design <- engine_design(x, specs[[1]], resources)
   paths <- engine_value(engine_fit(design, specs, resources$threads, report))
@@ -108,9 +48,6 @@ solve_paths <- function(x, specs, resources, report = NULL) {
     path
   })
 }
-
-# The `loss` and the `residual` at each column of `eta`.
-evaluate_loss <- function(spec, eta) engine_value(engine_evaluate(spec, list(eta = eta)))
 
 # An array of rows by responses by lambdas.
 linear_predictor <- function(x, path, offset = NULL, threads = thread_count()) {

@@ -28,11 +28,26 @@ new_family_record <- function(settings) {
     can_separate = TRUE, # an unpenalized solution may be infinite
     has_many_responses = FALSE,
     is_classifier = FALSE,
-    is_survival = FALSE, # has no intercept, and its rows are scored together
-    scores_both_classes = FALSE
+    is_survival = FALSE,
+    is_sum_over_rows = TRUE, # so a row can be scored by itself
+    has_intercept = TRUE, # without one, the loss ignores a constant in the linear predictor
+    is_over_classes = FALSE, # a linear predictor for each class, whose common part has no effect
+    scores_both_classes = FALSE,
+    joins_responses = function(is_asked) FALSE, # whether a column's coefficients form one group
+    can_scale_responses = FALSE,
+    response_count = function(y) 1L, # the number of linear predictors
+    trials = function(y) NULL, # of each row, if `y` was given as a matrix of counts
+    fold_classes = function(y) NULL, # what the folds share out evenly
+    null_curvature = function(means) NULL, # of a row's loss at the means of y, if it is no GLM
+    residuals = glm_residuals,
+    assessed_weights = identity,
+    when_constant = "`y` is constant"
   )
   utils::modifyList(defaults, families(settings)[[settings$family]] %||% list())
 }
+
+# Whether the model absorbs a constant, so that centring the columns changes nothing.
+is_centred <- function(settings) settings$intercept || !family_record(settings)$has_intercept
 
 families <- function(settings = NULL) {
   list(
@@ -44,16 +59,18 @@ families <- function(settings = NULL) {
       can_separate = FALSE,
       glmnet_class = "elnet"
     ),
-    binomial = list(
-      read_y = read_two_classes,
-      inverse_link = function(eta) 1 / (1 + exp(-eta)),
-      measures = c("deviance", "class", "auc", "mse", "mae"),
-      row_deviance = class_deviance,
-      is_classifier = TRUE,
-      scores_both_classes = TRUE,
-      stats_family = stats::binomial,
-      likelihood = class_likelihood,
-      glmnet_class = "lognet"
+    binomial = c(
+      classifier_record(),
+      list(
+        read_y = read_two_classes,
+        inverse_link = function(eta) 1 / (1 + exp(-eta)),
+        measures = c("deviance", "class", "auc", "mse", "mae"),
+        row_deviance = class_deviance,
+        scores_both_classes = TRUE,
+        stats_family = stats::binomial,
+        likelihood = class_likelihood,
+        glmnet_class = "lognet"
+      )
     ),
     poisson = list(
       read_y = function(...) read_column(..., lower = 0),
@@ -72,18 +89,31 @@ families <- function(settings = NULL) {
       deviance_title = "Partial Likelihood Deviance",
       plateau = plateau("explained", 100, 0.99 / 0.999),
       is_survival = TRUE,
+      is_sum_over_rows = FALSE,
+      has_intercept = FALSE,
+      fold_classes = function(y) y[, ncol(y)],
+      null_curvature = function(means) means[length(means)],
+      residuals = cox_residuals,
+      assessed_weights = function(weights) weights / mean(weights),
+      when_constant = "`y` has no events",
       likelihood = partial_likelihood,
       glmnet_class = "coxnet"
     ),
-    multinomial = list(
-      read_y = read_classes,
-      inverse_link = softmax,
-      measures = c("deviance", "class", "mse", "mae"),
-      row_deviance = class_deviance,
-      has_many_responses = TRUE,
-      is_classifier = TRUE,
-      likelihood = class_likelihood,
-      glmnet_class = "multnet"
+    multinomial = c(
+      classifier_record(),
+      list(
+        read_y = read_classes,
+        inverse_link = softmax,
+        measures = c("deviance", "class", "mse", "mae"),
+        row_deviance = class_deviance,
+        has_many_responses = TRUE,
+        is_over_classes = TRUE,
+        joins_responses = identity,
+        response_count = ncol,
+        null_curvature = function(means) mean(means * (1 - means)),
+        likelihood = class_likelihood,
+        glmnet_class = "multnet"
+      )
     ),
     mgaussian = list(
       loss = "gaussian",
@@ -91,6 +121,9 @@ families <- function(settings = NULL) {
       measures = c("mse", "mae"),
       plateau = plateau("unexplained"),
       has_many_responses = TRUE,
+      joins_responses = function(is_asked) TRUE,
+      can_scale_responses = TRUE,
+      response_count = ncol,
       likelihood = normal_likelihood,
       can_separate = FALSE,
       glmnet_class = "mrelnet"
@@ -125,12 +158,6 @@ read_family <- function(family) {
     )
   }
   list(family = "glm", family_object = family)
-}
-
-# When the gain in deviance explained is too small to go on. These rules were found by
-# running glmnet, so that default paths have its lengths.
-plateau <- function(scale, multiple = 1, devmax = 1) {
-  list(scale = scale, multiple = multiple, is_windowed = multiple > 1, devmax_multiple = devmax)
 }
 
 # The root mean square of each column of y about the null model.
@@ -182,19 +209,6 @@ is_constant_response <- function(spec, settings) {
   is.null(spec$offset) || spec$loss == "gaussian" || is_at_edge
 }
 
-# A rows-by-lambdas matrix for each response.
-by_response <- function(values) {
-  if (dim(values)[2] == 1) {
-    return(list(`dim<-`(values, dim(values)[-2])))
-  }
-  lapply(seq_len(dim(values)[2]), function(k) matrix(values[, k, ], dim(values)[1], dim(values)[3]))
-}
-
-softmax <- function(eta) {
-  odds <- exp(sweep(eta, c(1, 3), Reduce(pmax, by_response(eta))))
-  sweep(odds, c(1, 3), Reduce(`+`, by_response(odds)), "/")
-}
-
 # The index of the likeliest class, as a rows-by-lambdas matrix. A tie goes to the first.
 predicted_class <- function(eta, family) {
   if (dim(eta)[2] == 1) {
@@ -203,4 +217,21 @@ predicted_class <- function(eta, family) {
   classes <- by_response(eta)
   best <- max.col(matrix(unlist(classes), ncol = length(classes)), ties.method = "first")
   matrix(best, dim(eta)[1], dim(eta)[3])
+}
+
+family_object_record <- function(family) {
+  name <- c(family$family, "")[1]
+  record <- list(
+    label = paste0(name, " (", family$link, " link)"),
+    loss = "glm",
+    read_y = function(...) read_for_family_object(family, ...),
+    inverse_link = function(eta) if (length(eta)) array(family$linkinv(c(eta)), dim(eta)) else eta,
+    is_in_range = function(eta) !is.null(valid_mean(family, eta)),
+    row_deviance = function(y, mu) suppressWarnings(family$dev.resids(rep(y, ncol(mu)), c(mu), 1)),
+    deviance_title = "GLM Deviance",
+    plateau = families()[[name]]$plateau %||% plateau("null"),
+    stats_family = function() family,
+    glmnet_class = "glmnetfit"
+  )
+  c(record, if (name %in% c("binomial", "quasibinomial")) classifier_record())
 }

@@ -1,7 +1,5 @@
 # From a model to the fit that users see.
 
-format_version <- 2L
-
 fit_model <- function(model, call) {
   spec <- problem_spec(model)
   spec$validation <- validation_spec(model, spec)
@@ -52,10 +50,7 @@ without_data <- function(call, name) {
 # Why a path is not what was asked for, or NULL.
 path_trouble <- function(path, model) {
   if (path$is_constant) {
-    return(paste0(
-      if (family_record(model$settings)$is_survival) "`y` has no events" else "`y` is constant",
-      ", so the fit is the null model."
-    ))
+    return(paste0(family_record(model$settings)$when_constant, ", so the fit is the null model."))
   }
   is_tapered_cox <- !is.null(model$settings$nonconvex) && family_record(model$settings)$is_survival
   if (is.na(path$unreached) && is_tapered_cox && max(path$dev_ratio) > 0.99) {
@@ -183,7 +178,7 @@ new_fit <- function(path, model, call) {
     dimnames(dfmat) <- dimnames(path$a0) <- list(names(beta), steps)
     fit <- list(a0 = path$a0, beta = beta, dfmat = dfmat)
   } else {
-    a0 <- if (!family$is_survival) stats::setNames(path$a0[1, ], steps)
+    a0 <- if (family$has_intercept) stats::setNames(path$a0[1, ], steps)
     fit <- list(a0 = a0, beta = beta[[1]])
   }
   fit <- c(
@@ -207,7 +202,7 @@ new_fit <- function(path, model, call) {
     )
   )
   fit$classnames <- model$response$classnames
-  if (family$has_many_responses && family$is_classifier) {
+  if (family$is_over_classes) {
     fit$grouped <- settings$joins_responses
   }
   fit$call <- call
@@ -241,4 +236,18 @@ new_fit <- function(path, model, call) {
       )
     )
   )
+}
+
+# If any active set separates y, the last is the likeliest to.
+relaxed_fit <- function(path, model, call) {
+  relaxed <- relax_path(path, model)
+  if (is.null(relaxed)) {
+    return(NULL)
+  }
+  last <- take_steps(relaxed, length(relaxed$lambda))
+  refit <- model
+  refit$settings <- as_lasso(model$settings)
+  refit$settings$factors <- replace(rep(Inf, ncol(model$x)), ever_active(last$beta), 1)
+  warn_if_separated(replace(last, "lambda", 0), refit, "The predictors of the last relaxed fit")
+  new_fit(relaxed, model, call)
 }

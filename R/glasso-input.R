@@ -205,8 +205,6 @@ warn_if_indefinite <- function(covariance) {
   }
 }
 
-symmetrize <- function(square) square / 2 + t(square) / 2
-
 # The columns of a square in runs, to be worked on without copying it whole.
 column_runs <- function(square) split(seq_len(ncol(square)), (seq_len(ncol(square)) - 1) %/% 64)
 

@@ -46,10 +46,6 @@ data_environment <- function(data, parent) {
   list2env(columns[!duplicated(names(columns))], parent = helpers)
 }
 
-evaluate_all <- function(expressions, scope) {
-  blaming("Evaluating the formula", lapply(expressions, eval, scope))
-}
-
 # The offset and strata of a formula. Each is NULL if it has none.
 evaluate_extras <- function(layout, scope) {
   strata <- evaluate_all(layout$strata, scope)

@@ -55,56 +55,6 @@ read_predictors <- function(x) {
   list(x = encode_frame(x, layout, nrow(x), row_names_of(x)), layout = layout)
 }
 
-# Where each of the `wanted` names is in `given`. Either may be NULL, or repeat a name.
-match_columns <- function(wanted, given, count, given_count, name) {
-  by_position <- function() {
-    if (given_count != count) {
-      abort(
-        "`",
-        name,
-        "` must have the ",
-        count,
-        " columns that were fitted, not ",
-        given_count,
-        "."
-      )
-    }
-    NULL
-  }
-  if (is.null(wanted) || is.null(given) || identical(wanted, given)) {
-    return(by_position())
-  }
-  wanted <- fill_blank_names(wanted)
-  given <- fill_blank_names(given)
-  found <- match(wanted, given)
-  if (all(is.na(found)) && given_count == count) {
-    warn(
-      "None of the column names of `",
-      name,
-      "` occurs in the fit, so its columns are matched by position."
-    )
-    return(NULL)
-  }
-  if (anyNA(found)) {
-    abort("`", name, "` lacks the column(s) ", quoted(wanted[is.na(found)]), ".")
-  }
-  repeated <- intersect(wanted, c(wanted[duplicated(wanted)], given[duplicated(given)]))
-  if (length(repeated) && !identical(wanted, given)) {
-    abort(
-      "The columns of `",
-      name,
-      "` cannot be matched by name, as ",
-      quoted(repeated),
-      " repeats. Give them in the fitted order."
-    )
-  }
-  found
-}
-
-fitted_names <- function(fit) {
-  rownames(if (is.list(fit$beta)) fit$beta[[1]] else fit$beta)
-}
-
 # Returns `x` with the fit's columns, and for a formula whatever else the data hold.
 read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE) {
   layout <- fit$settings$layout

@@ -107,3 +107,7 @@ check_not_special <- function(variable, scope) {
     if (!is_users_own) abort("The formula has `", name, "()`, which is not supported.")
   }
 }
+
+evaluate_all <- function(expressions, scope) {
+  blaming("Evaluating the formula", lapply(expressions, eval, scope))
+}

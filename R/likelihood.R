@@ -221,12 +221,6 @@ has_dispersion <- function(settings) {
     isTRUE(family$family %in% c("gaussian", "Gamma", "inverse.gaussian"))
 }
 
-need_data <- function(model, ...) {
-  if (is.null(model)) {
-    abort(..., " the fitted data again: give `x` and `y`, or `data`.")
-  }
-}
-
 # The log-likelihood at each of `s` is `value` + `constant`. The constant is NA if it is not known.
 path_likelihood <- function(fit, s, gamma, model) {
   family <- family_record(fit$settings)
@@ -309,53 +303,4 @@ fractional_likelihood <- function(family, y, trials, weights) {
   if (length(counts) && any(abs(counts - round(counts)) > 1e-7)) {
     families()[[family$family]]$likelihood
   }
-}
-
-# The part of the log-likelihood that the deviance leaves out, and the BIC's N. A family's record
-# names one of the functions below.
-likelihood_constants <- function(model) {
-  likelihood <- family_record(model$settings)$likelihood
-  if (is.null(likelihood)) {
-    return(NULL)
-  }
-  used <- model$response$weights > 0
-  likelihood(if (all(used)) model$response else response_rows(model$response, used), model$settings)
-}
-
-# As in `lm()`, a weight divides its row's variance.
-normal_likelihood <- function(response, settings) {
-  count <- length(response$y)
-  log_weights <- NCOL(response$y) * sum(log(response$weights))
-  list(constant = (log_weights - count * (log(2 * pi / count) + 1)) / 2, rows = count)
-}
-
-poisson_likelihood <- function(response, settings) {
-  is_positive <- response$y > 0
-  y <- response$y[is_positive]
-  saturated <- sum(response$weights[is_positive] * (y * log(y) - y - lgamma(y + 1)))
-  list(constant = saturated, rows = length(is_positive))
-}
-
-# As in `glm()`, the weights are the numbers of trials unless `y` gave counts.
-class_likelihood <- function(response, settings) {
-  y <- response$y
-  is_mixed <- if (is.matrix(y)) rowSums(y == 1) == 0 else y > 0 & y < 1
-  shares <- if (is.matrix(y)) y[is_mixed, , drop = FALSE] else cbind(1 - y[is_mixed], y[is_mixed])
-  trials <- (if (any(response$trials > 1 + 1e-9)) response$trials else response$weights)[is_mixed]
-  counts <- shares * trials
-  saturated <- lgamma(trials + 1) + rowSums(counts * log(pmax(shares, 1e-300)) - lgamma(counts + 1))
-  list(constant = sum(response$weights[is_mixed] / trials * saturated), rows = NROW(y))
-}
-
-# At best, the d events of weight D at one time are all that is at risk. That gives -D log D, to
-# which Efron's method adds -(D / d) log(d! / d^d).
-partial_likelihood <- function(response, settings) {
-  y <- response$y
-  is_event <- y[, ncol(y)] > 0
-  times <- y[is_event, ncol(y) - 1]
-  tie <- match(times, times) + as.double(length(times)) * (response$strata[is_event] %||% 0)
-  totals <- rowsum(cbind(response$weights, 1)[is_event, , drop = FALSE], tie, reorder = FALSE)
-  count <- totals[, 2]
-  efron <- if (settings$cox_ties == "efron") lfactorial(count) / count - log(count) else 0
-  list(constant = -sum(totals[, 1] * (log(totals[, 1]) + efron)), rows = sum(is_event))
 }

@@ -33,11 +33,10 @@ local_model <- function(model, path) {
     spec = spec,
     threads = model$resources$threads,
     free = beta != 0 & beta > inside(settings$lower, -Inf) & beta < inside(settings$upper, Inf),
-    factors = settings$factors[groups] %||% rep(1, length(columns)),
+    all_columns = ncol(model$x),
+    penalty_groups = as.integer(groups),
     groups = if (is_joined && settings$alpha > 0) match(groups, unique(groups)),
     alpha = settings$alpha,
-    norm_share = 1 - (settings$group_sparsity %||% 0),
-    taper = settings$nonconvex,
     intercept = settings$intercept
   )
 }
@@ -49,36 +48,45 @@ local_moments <- function(local) {
   moments
 }
 
-# Centring only keeps the factorizations accurate, so a sparse matrix does without.
-standard_columns <- function(x, means, spreads) {
-  if (is.matrix(x)) {
-    return(unname((x - rep(means, each = nrow(x))) / rep(spreads, each = nrow(x))))
-  }
-  new_sparse(x@i, x@p, x@x / rep(spreads, diff(x@p)), nrow(x))
-}
-
 at_step <- function(values, step) matrix(values[, TRUE, step], nrow(values))
 
 # The Hessian of the penalty, on its own scale, is a `diagonal` less the outer product of `along`
-# within each group. Both are shaped as `beta`, and are NULL where they would be 0. The Hessian of a
-# group's norm is (I - b b' / |b|^2) / |b|. MCP and SCAD count as their tangents.
-penalty_curvature <- function(local) {
-  if (local$alpha == 1 && is.null(local$groups)) {
+# within each group. Both are shaped as `beta`, and are NULL for a penalty that has no such part.
+penalty_hessian <- function(local) {
+  has_norms <- !is.null(local$groups)
+  if (local$alpha == 1 && !has_norms) {
     return(list())
   }
-  size <- dim(local$beta)
-  on_free <- function(values) array(replace(values, !local$free, 0), size)
-  weight <- local$factors * rep(local$lambda, each = size[1] * size[2])
-  ridge <- weight * (1 - local$alpha) * local$spec$ridge_scale
-  if (is.null(local$groups)) {
-    return(list(diagonal = on_free(ridge)))
+  b <- local$beta
+  if (has_norms && local$spec$standardize) {
+    b <- b * local_moments(local)$spreads
   }
-  b <- if (local$spec$standardize) local$beta * local_moments(local)$spreads else local$beta
-  squares <- rowsum(colSums(aperm(b^2, c(2, 1, 3))), local$groups)
-  norm <- c(sqrt(squares)[local$groups, rep(seq_len(size[3]), each = size[2])])
-  threshold <- local$alpha * weight
-  bend <- threshold * local$norm_share * taper_slope(local$taper, norm, threshold) / norm
-  list(diagonal = on_free(ridge + bend), along = on_free(sqrt(bend) * b / norm))
+  path <- list(
+    beta = b,
+    free = as.integer(local$free),
+    groups = rep(local$penalty_groups, ncol(b)),
+    columns = local$all_columns,
+    lambda = as.double(local$lambda)
+  )
+  parts <- engine_value(engine_penalty_hessian(local$spec, path))
+  lapply(parts[c("diagonal", if (has_norms) "along")], `dim<-`, dim(b))
+}
+
+# The Hessian of the loss at `eta`, in any intercept and the standardized columns of `x`.
+information_matrix <- function(x, eta, spec, model) {
+  if (!family_record(model$settings)$is_sum_over_rows) {
+    moments <- column_moments(x, spec$weights)
+    scales <- if (spec$standardize) moments$spreads else rep(1, ncol(x))
+    z <- standard_columns(as.matrix(x), moments$means, scales)
+    return(symmetrize(crossprod(z, hessian_product(spec, eta, z))))
+  }
+  curvature <- hessian_product(spec, eta, rep(1, length(eta)))
+  gram <- function(curvature) {
+    data <- c(spec[c("weights", "centre", "standardize")], list(curvature = pmax(curvature, 0)))
+    matrix(engine_value(engine_gram(engine_matrix(x), data, model$resources$threads)), ncol(x) + 1)
+  }
+  hessian <- gram(curvature) - if (any(curvature < 0)) gram(-curvature) else 0
+  if (spec$intercept) hessian else hessian[-1, -1, drop = FALSE]
 }
 
 # Calls `visit` on each batch of lambdas, whose last ones are `ends`, until it returns TRUE. It gets
@@ -105,7 +113,7 @@ visit_leverages <- function(local, family, ends, visit, high = 1, most = 1) {
     most_leverage = most,
     visit = visit
   )
-  path <- c(path, penalty_curvature(local))
+  path <- c(path, penalty_hessian(local))
   engine_value(engine_leverages(engine_matrix(local$x), spec, path, local$threads))
 }
 

@@ -13,7 +13,7 @@ measure_title <- function(measure, family) {
 
 is_maximized <- function(measure) measure %in% c("auc", "C")
 
-is_per_row <- function(measure, family) !family$is_survival && measure != "auc"
+is_per_row <- function(measure, family) family$is_sum_over_rows && measure != "auc"
 
 # For each lambda, whether every row of positive weight has a prediction in the family's range.
 is_valid_prediction <- function(eta, weights, family) {
@@ -22,13 +22,6 @@ is_valid_prediction <- function(eta, weights, family) {
   }
   is_valid <- function(eta) all(is.finite(eta)) && family$is_in_range(as.vector(eta))
   if (is_valid(eta)) rep(TRUE, dim(eta)[3]) else apply(eta, 3, is_valid)
-}
-
-y_log_ratio <- function(y, mu) y * (log(pmax(y, 1e-300)) - log(mu))
-
-# glmnet keeps probabilities within 1e-5 of 0 and 1.
-class_deviance <- function(y, mu, least = 1e-5) {
-  2 * y_log_ratio(y, pmin(pmax(mu, least), 1 - least))
 }
 
 # The family's record, for scoring predictions of this response. The bound on probabilities must be

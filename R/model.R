@@ -74,7 +74,7 @@ read_model <- function(frame, caller, data_frame = frame) {
   }
   model$checkpoint <- read_checkpoint_name(frame$checkpoint, x)
   if (!is.null(model$penalty$group)) {
-    settings$joins_responses <- family$has_many_responses
+    settings$joins_responses <- family$joins_responses(TRUE)
   }
   limits <- read_limits(frame$lower.limits, frame$upper.limits, x, widths)
   if (settings$standardize_response && !is.null(limits$lower)) {
@@ -111,7 +111,6 @@ read_settings <- function(frame, layout) {
   choose <- function(name) check_choice(frame[[name]], name, eval(formals(strongnet)[[name]]))
   settings <- read_family(frame$family)
   family <- family_record(settings)
-  has_many_numbers <- family$has_many_responses && !family$is_classifier
   choose("type.logistic")
   is_grouped <- choose("type.multinomial") == "grouped"
   c(
@@ -120,11 +119,11 @@ read_settings <- function(frame, layout) {
       alpha = check_number(frame$alpha, "alpha", 0, 1),
       standardize = check_flag(frame$standardize, "standardize"),
       intercept = check_flag(frame$intercept, "intercept") &&
-        !family$is_survival &&
+        family$has_intercept &&
         !isFALSE(layout$intercept),
-      joins_responses = has_many_numbers || (family$has_many_responses && is_grouped),
+      joins_responses = family$joins_responses(is_grouped),
       standardize_response = check_flag(frame$standardize.response, "standardize.response") &&
-        has_many_numbers,
+        family$can_scale_responses,
       cox_ties = choose("cox.ties"),
       screen = choose("screen"),
       layout = layout
@@ -157,4 +156,14 @@ read_grid <- function(frame, control, limits) {
     if (grid$min_ratio == 1) abort("`lambda.min.ratio` must be less than 1.")
   }
   grid
+}
+
+# For a `caller` that hands the `...` of its `frame` to `strongnet()`. Only unknown ones are
+# evaluated.
+check_passed_on <- function(caller, frame) {
+  known <- union(names(formals(caller)), names(formals(strongnet)))
+  names <- eval(quote(...names()), frame)
+  unmatched <- which(is.na(pmatch(names, c(known, "maxp", "path"), duplicates.ok = TRUE)))
+  values <- lapply(unmatched, function(k) eval(call("...elt", k), frame))
+  check_dots(stats::setNames(values, names[unmatched]), known)
 }

@@ -36,11 +36,6 @@ read_nonconvex <- function(name, gamma, settings) {
 # The most that the penalty's second derivative falls below 0.
 concavity <- function(taper) 1 / (taper$gamma - taper$knot)
 
-# The penalty's slope at `size`, as a share of the `threshold`.
-taper_slope <- function(taper, size, threshold) {
-  if (is.null(taper)) 1 else pmin(pmax((taper$gamma - size / threshold) * concavity(taper), 0), 1)
-}
-
 # How many times as fast as the threshold the strong rule lets a gradient move (Lee and Breheny).
 strong_slope <- function(taper) {
   if (is.null(taper)) 1 else taper$gamma / (taper$gamma - 1 - taper$knot)
@@ -84,34 +79,11 @@ convexity_test <- function(path, model) {
     x <- held_columns(model, columns)
     solution <- path_on_columns(take_steps(path, step), columns)
     eta <- linear_predictor(x, solution, spec$offset, model$resources$threads)
-    hessian <- loss_hessian(x, as.vector(eta), spec, model)
+    hessian <- information_matrix(x, as.vector(eta), spec, model)
     # The allowance lets collinear unpenalized columns pass.
     added <- c(0[settings$intercept], added) + 1e-9 * abs(diag(hessian))
     !is.null(or_null(chol(add_penalty(hessian, added))))
   }
-}
-
-# The Hessian of the loss at `eta`, in any intercept and the standardized columns of `x`. It
-# comes from central differences of the residuals.
-loss_hessian <- function(x, eta, spec, model) {
-  threads <- model$resources$threads
-  bend <- function(directions, nudge) {
-    at <- function(eta) evaluate_loss(spec, eta)$residual
-    (at(eta - nudge * directions) - at(eta + nudge * directions)) / (2 * nudge)
-  }
-  if (family_record(model$settings)$is_survival) {
-    moments <- column_moments(x, spec$weights)
-    scales <- if (spec$standardize) moments$spreads else rep(1, ncol(x))
-    z <- standard_columns(as.matrix(x), moments$means, scales)
-    return(symmetrize(crossprod(z, matrix(bend(z, 1e-5 / max(abs(z))), nrow(z)))))
-  }
-  curvature <- if (spec$loss == "gaussian") spec$weights else bend(1, 1e-6 * mean(abs(eta)) + 1e-12)
-  gram <- function(curvature) {
-    data <- c(spec[c("weights", "centre", "standardize")], list(curvature = pmax(curvature, 0)))
-    matrix(engine_value(engine_gram(engine_matrix(x), data, threads)), ncol(x) + 1)
-  }
-  hessian <- gram(curvature) - if (any(curvature < 0)) gram(-curvature) else 0
-  if (spec$intercept) hessian else hessian[-1, -1, drop = FALSE]
 }
 
 convex_extent <- function(fit) {

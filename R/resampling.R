@@ -95,13 +95,7 @@ dealing_rules <- function(model) {
   family <- family_record(model$settings)
   rows <- which(model$response$weights > 0)
   response <- response_rows(model$response, rows)
-  y <- response$y
-  class <- if (family$is_survival) {
-    y[, ncol(y)]
-  } else if (family$is_classifier) {
-    if (is.matrix(y)) max.col(y, "first") else y > 0.5
-  }
-  list(rows = rows, class = class, cluster = small_strata(response))
+  list(rows = rows, class = family$fold_classes(response$y), cluster = small_strata(response))
 }
 
 # Each row's stratum, or NA unless that is a small one, such as a matched set. Its rows are only

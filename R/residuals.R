@@ -181,27 +181,5 @@ pad_rows <- function(values, fit) {
 
 row_residuals <- function(eta, model, type) {
   family <- family_record(model$settings)
-  y <- model$response$y
-  weights <- model$response$weights
-  if (family$is_survival) {
-    type <- check_choice(type, "type", c("martingale", "deviance"))
-    # The loss's slope in a row's linear predictor is its weight times its martingale residual.
-    slopes <- cox_evaluate(eta, model$response, weights, family$loss)$residual
-    left <- array(slopes * sum(weights) / replace(weights, weights == 0, NA), dim(eta))
-    status <- y[, ncol(y)]
-    deviances <- -2 * (left + status * log(pmax(status - left, 1e-300)))
-    return(if (type == "martingale") left else sign(left) * sqrt(pmax(deviances, 0)))
-  }
-  glm <- if (!is.null(family$stats_family)) family$stats_family()
-  type <- check_choice(type, "type", c(if (!is.null(glm)) c("deviance", "pearson"), "response"))
-  mu <- as.vector(family$inverse_link(eta))
-  y <- rep_len(y, length(mu))
-  weights <- rep_len(weights, length(mu))
-  values <- switch(
-    type,
-    response = y - mu,
-    pearson = (y - mu) * sqrt(weights / glm$variance(mu)),
-    deviance = sign(y - mu) * sqrt(pmax(glm$dev.resids(y, mu, weights), 0))
-  )
-  array(values, dim(eta))
+  family$residuals(eta, model$response, family, type)
 }

@@ -137,3 +137,22 @@ nested_rows <- function(table, digits) {
   rownames(cells) <- c(table$variable[heads], paste0(ifelse(is_nested, "  ", ""), table$term))
   cells[order(c(heads - 0.5, seq_len(nrow(table)))), , drop = FALSE]
 }
+
+chosen_tuning <- function(cv, s, gamma) {
+  best <- cv$relaxed %||% cv
+  rule <- "1se"
+  if (!is.numeric(s)) {
+    choices <- c("lambda.1se", "lambda.min")
+    name <- check_choice(s, "s", c(choices, if (length(s) == 1) criteria))
+    if (name %in% criteria) {
+      return(list(s = name, gamma = if (is.null(gamma)) 1 else chosen_tuning(cv, 0, gamma)$gamma))
+    }
+    rule <- sub("lambda.", "", name, fixed = TRUE)
+    s <- stats::setNames(best[[name]], name)
+  }
+  if (!is.numeric(gamma)) {
+    name <- check_choice(gamma %||% paste0("gamma.", rule), "gamma", c("gamma.1se", "gamma.min"))
+    gamma <- best[[name]] %||% 1
+  }
+  list(s = s, gamma = gamma)
+}

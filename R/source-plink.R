@@ -98,10 +98,6 @@ plink_matrix <- function(files, ..., keep = NULL, extract = NULL, bim = NULL, fa
   x
 }
 
-genotype_pattern <- "\\.(bed|pgen)$"
-# The formats that plink2 must convert first.
-foreign_pattern <- "\\.(bgen|bcf|vcf(\\.gz|\\.bgz|\\.zst)?)$"
-
 genotype_path <- function(file) {
   found <- c(
     if (grepl(genotype_pattern, file)) file,

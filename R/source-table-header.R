@@ -81,3 +81,6 @@ is_type_row <- function(header, row, path) {
 sample_file_headings <- function(headings) {
   if ("IID" %in% standard_labels(headings)) headings else replace(headings, 1, "IID")
 }
+
+# In order of preference. The last is any run of white space.
+separators <- c("\t", ",", ";", "|", "")

@@ -4,9 +4,6 @@
 # came from, and the `separator`. Its `kind` is "pedigree" for a .fam or .psam, "oxford" for a
 # .sample file, which gives the columns' `types`, or "other".
 
-# In order of preference. The last is any run of white space.
-separators <- c("\t", ",", ";", "|", "")
-
 # The `lines` of a file, with the numbers of its `header`, or NA, and of its `rows`. It should
 # list some of the individual IDs that are `known`.
 read_table_text <- function(path, known) {

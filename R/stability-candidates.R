@@ -19,15 +19,15 @@ count_candidates <- function(model, unit, factors) {
 column_shapes <- function(model, columns) {
   settings <- model$settings
   weights <- proportions(model$response$weights)
-  is_centred <- settings$intercept || family_record(settings)$is_survival
+  has_constant <- is_centred(settings)
   probes <- (outer(seq_along(weights)^2 %% 1000003, sqrt(2:3)) %% 1) * weights
-  if (is_centred) {
+  if (has_constant) {
     probes <- probes - outer(weights, colSums(probes))
   }
   blocks <- lapply(column_blocks(columns, nrow(model$x)), function(block) {
     x <- held_columns(model, block)
     moments <- column_moments(x, weights)
-    sizes <- sqrt(moments$spreads^2 + moments$means^2 * !is_centred)
+    sizes <- sqrt(moments$spreads^2 + moments$means^2 * !has_constant)
     rounding <- if (is.matrix(x)) 32 * .Machine$double.eps else 1e-7
     varies <- (if (settings$standardize) moments$spreads else sizes) > rounding * abs(moments$means)
     angles <- round(abs(as.matrix(Matrix::crossprod(x, probes))) / sizes, 10)

@@ -5,9 +5,6 @@
 #' @importFrom stats AIC BIC coef deviance family fitted logLik nobs predict residuals update
 "_PACKAGE"
 
-# What lasts for one R process: the settings of `strongnet.control()`, and facts noted at load.
-state <- new.env(parent = emptyenv())
-
 .onLoad <- function(libname, pkgname) {
   state$pid <- Sys.getpid()
   state$cores <- engine_cores()
@@ -15,5 +12,3 @@ state <- new.env(parent = emptyenv())
   state$control <- factory_control()
   watch_for_parsnip()
 }
-
-`%||%` <- function(value, fallback) if (is.null(value)) fallback else value

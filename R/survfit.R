@@ -195,7 +195,7 @@ coefficient_variance <- function(model, solution, columns, cox) {
   factors <- settings$factors[settings$group[columns] %||% columns] %||% 1
   is_relaxed <- isTRUE(settings$is_relaxed)
   ridge <- rep_len((1 - settings$alpha) * solution$lambda * factors * !is_relaxed, length(columns))
-  hessian <- add_penalty(loss_hessian(x, solution$eta, spec, model), ridge)
+  hessian <- add_penalty(information_matrix(x, solution$eta, spec, model), ridge)
   factor <- independent_root(hessian, tolerance = 1e-8)
   variance <- 0 * hessian
   if (length(factor$kept)) {

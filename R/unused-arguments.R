@@ -41,7 +41,7 @@ warn_if_other_settings <- function(fit, dots) {
   own <- list(
     alpha = settings$alpha,
     standardize = settings$standardize,
-    intercept = if (!family_record(settings)$is_survival) settings$intercept,
+    intercept = if (family_record(settings)$has_intercept) settings$intercept,
     cox.ties = settings$cox_ties,
     family = if (is.null(settings$family_object)) settings$family
   )
