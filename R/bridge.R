@@ -35,8 +35,8 @@ cox_evaluate <- function(eta, response, weights, ties) {
   evaluate_loss(c(engine_response(response, weights), loss = ties), eta)
 }
 
-# The Hessian of the loss at `eta` times each of the `directions`, in their shape. It is exact, except
-# for a family object that runs by callbacks, which has no second derivatives.
+# The Hessian of the loss at `eta` times each of the `directions`, in their shape. It is exact,
+# except for a family object that runs by callbacks, which has no second derivatives.
 hessian_product <- function(spec, eta, directions) {
   product <- engine_value(engine_hessian_product(spec, list(eta = eta, directions = directions)))
   dim(product) <- dim(directions)

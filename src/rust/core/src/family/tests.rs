@@ -1,7 +1,8 @@
 //! Each family's residual and curvature are the derivatives of its loss.
 
 use super::{
-    Binomial, Cox, Family, Gaussian, Glm, Link, Multinomial, Poisson, Survival, Ties, Variance,
+    Binomial, Cox, Family, Gaussian, Glm, Huber, Link, Multinomial, Poisson, Survival, Ties,
+    Variance,
 };
 use crate::kernels::dense::{axpy, dot, weighted_square};
 use crate::kernels::elementary::ln;
@@ -13,7 +14,8 @@ fn check_derivatives(family: &dyn Family, rows: usize, random: &mut Random) {
     let len = rows * family.responses();
     let (eta, direction) = (random.vector(len), random.vector(len));
     let at = |step: f64| {
-        let (mut moved, mut residual) = (eta.clone(), vec![0.0; len]);
+        let mut moved = eta.clone();
+        let mut residual = vec![0.0; len];
         axpy(&mut moved, step, &direction);
         (family.evaluate(&moved, &mut residual).unwrap(), residual)
     };
@@ -27,6 +29,33 @@ fn check_derivatives(family: &dyn Family, rows: usize, random: &mut Random) {
     let bound = weighted_square(&direction, 0.0, &curvature.bound);
     assert!(dot(&direction, &product) <= bound * (1.0 + 1e-12));
     assert_eq!(family.is_separable(), curvature.coupled.is_none());
+    let exact = hessian_product(family, &eta, &direction);
+    (0..len).for_each(|i| near((below.1[i] - above.1[i]) / (2.0 * STEP), exact[i]));
+    if family.is_shift_invariant() {
+        assert!(hessian_product(family, &eta, &vec![1.0; len]).iter().all(|h| h.abs() < 1e-14));
+    }
+}
+
+fn hessian_product(family: &dyn Family, eta: &[f64], v: &[f64]) -> Vec<f64> {
+    let mut product = vec![0.0; v.len()];
+    family.hessian(eta).unwrap()(v, &mut product);
+    product
+}
+
+#[test]
+fn the_hessian_has_no_floor() {
+    let huber = Huber { y: &[0.5, -3.0], weights: &[0.25, 0.75], threshold: 1.0 };
+    assert_eq!(hessian_product(&huber, &[0.0; 2], &[2.0; 2]), [0.5, 0.0]);
+    // The loss is (1 − exp η)²/2, which is concave at η = −2.
+    let concave = Glm::new(&[1.0], &[1.0], (Link::Log, Variance::Constant), 0.0);
+    let cases: [(&dyn Family, f64, f64); 3] = [
+        (&concave, -2.0, 2.0 * (-4f64).exp() - (-2f64).exp()),
+        (&Binomial::new(&[0.0], &[1.0]), -40.0, (-40f64).exp()),
+        (&Poisson::new(&[1.0], &[1.0]), -40.0, (-40f64).exp()),
+    ];
+    for (family, eta, expected) in cases {
+        assert!((hessian_product(family, &[eta], &[1.0])[0] / expected - 1.0).abs() < 1e-12);
+    }
 }
 
 /// Near y the observed curvature is positive, so it is the one in use.
@@ -62,6 +91,7 @@ fn every_link_and_variance_has_its_derivatives() {
             };
             near(at(-STEP).0 - at(STEP).0, at(0.0).1);
             near(at(-STEP).1 - at(STEP).1, family.curvature(&[eta, -1.0]).unwrap().bound[0]);
+            near(at(-STEP).1 - at(STEP).1, hessian_product(&family, &[eta, -1.0], &[1.0; 2])[0]);
         }
     }
 }
