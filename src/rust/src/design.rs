@@ -8,7 +8,7 @@ use extendr_api::prelude::*;
 use std::collections::hash_map::{Entry, HashMap};
 use std::sync::Arc;
 use strongnet_core::design::stream::{
-    decompress_zstd, Encoding, Files, Missing, Part, Pgen, Storage, StoredMatrix,
+    decompress_zstd, Encoding, FilePart, Files, Missing, PartStorage, Pgen, StoredMatrix,
 };
 use strongnet_core::design::{
     DenseMatrix, Design, Matrix, Scaling, SparseMatrix, Standardized, Stream,
@@ -113,7 +113,7 @@ fn pgen(part: &Input, opened: &mut OpenPgens) -> Result<Arc<Pgen>> {
     Ok(pgen)
 }
 
-fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Result<Part<'a>> {
+fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Result<FilePart<'a>> {
     // A .pgen has no one encoding: each record has its own.
     let encodings = [
         ("double", Some(Encoding::Double)),
@@ -126,9 +126,9 @@ fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Resu
         ("pgen", None),
     ];
     let storage = if !part.has("path") {
-        Storage::Memory(matrix(runtime, part)?)
+        PartStorage::Memory(matrix(runtime, part)?)
     } else if let Some(encoding) = part.choice("encoding", &encodings)? {
-        Storage::File(StoredMatrix {
+        PartStorage::File(StoredMatrix {
             path: part.text("path")?.into(),
             encoding,
             header_bytes: part.count("header_bytes")? as u64,
@@ -136,9 +136,9 @@ fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Resu
             first_row: part.count("first_row")?,
         })
     } else {
-        Storage::Pgen(pgen(part, opened)?)
+        PartStorage::Pgen(pgen(part, opened)?)
     };
-    Ok(Part { storage, columns: part.integers("used")? })
+    Ok(FilePart { storage, columns: part.integers("used")? })
 }
 
 // All of an `x` on disk, as a matrix of doubles.

@@ -17,6 +17,8 @@ mod mirrored;
 mod scaled;
 mod square;
 mod start;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use crate::problem::{SparseColumns, StopReason};
 use crate::runtime::{Runtime, Shortcut};

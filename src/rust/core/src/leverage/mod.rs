@@ -7,6 +7,8 @@
 mod basis;
 mod columns;
 mod least_squares;
+#[cfg(test)]
+mod tests;
 
 use crate::design::{combine, Column, Matrix, Predictor, Standardized};
 use crate::error::try_filled;
@@ -68,12 +70,12 @@ pub struct Leverages<'a> {
     raw: Vec<Predictor<'a>>,
     /// A column of ones, and then the columns of x.
     z: Columns<'a>,
-    method: Method,
+    factorization: Factorization,
     /// The left-out η at the last λ that was done.
     previous: Vec<f64>,
 }
 
-enum Method {
+enum Factorization {
     /// One factorization for each λ.
     Direct,
     /// The same for a wide ridge, on columns that were narrowed at the middle λ.
@@ -101,17 +103,24 @@ impl<'a> Leverages<'a> {
         let sources = std::iter::once(intercept).chain((0..x.columns()).map(source)).collect();
         let raw = (0..x.columns()).map(|j| Predictor::new(x.column(j), 0.0, 1.0)).collect();
         let z = Columns::new(sources, x.rows())?;
-        let mut this = Self { problem, path, raw, z, method: Method::Direct, previous: Vec::new() };
-        this.method = this.choose_method(runtime)?;
+        let mut this = Self {
+            problem,
+            path,
+            raw,
+            z,
+            factorization: Factorization::Direct,
+            previous: Vec::new(),
+        };
+        this.factorization = this.choose_factorization(runtime)?;
         Ok(this)
     }
 
-    fn choose_method(&self, runtime: &Runtime) -> Result<Method> {
+    fn choose_factorization(&self, runtime: &Runtime) -> Result<Factorization> {
         let (weights, is_quadratic) = (self.problem.weights, self.problem.family.is_quadratic());
         if is_quadratic && self.path.diagonal.is_none() {
-            return Ok(Method::Projection(Projection::new(weights.len())));
+            return Ok(Factorization::Projection(Projection::new(weights.len())));
         } else if !self.path.is_plain_ridge {
-            return Ok(Method::Direct);
+            return Ok(Factorization::Direct);
         }
         let middle = self.path.intercepts.len() / 2;
         let (columns, ridge) = self.free(middle);
@@ -123,13 +132,15 @@ impl<'a> Leverages<'a> {
             };
         if !self.is_wide(&ridge) {
             let spectrum = spectrum(&self.z, &columns, &ridge)?;
-            return Ok(spectrum.map_or(Method::Direct, |spectrum| Method::Spectrum(spectrum, None)));
+            return Ok(spectrum.map_or(Factorization::Direct, |spectrum| {
+                Factorization::Spectrum(spectrum, None)
+            }));
         }
         let (narrow, ridge) = self.z.narrowed(runtime, &columns, &ridge)?;
         let all: Vec<usize> = (0..ridge.len()).collect();
         Ok(match spectrum(&Columns::dense(&narrow), &all, &ridge)? {
-            Some(spectrum) => Method::Spectrum(spectrum, Some(narrow)),
-            None => Method::Narrowed(narrow, ridge),
+            Some(spectrum) => Factorization::Spectrum(spectrum, Some(narrow)),
+            None => Factorization::Narrowed(narrow, ridge),
         })
     }
 
@@ -173,17 +184,19 @@ impl<'a> Leverages<'a> {
         let sets: Vec<Vec<usize>> = steps.clone().map(|step| self.free(step).0).collect();
         let ratios: Vec<f64> = steps.clone().map(|step| self.ratio(step)).collect();
         let weights = self.problem.weights;
-        let known = match &mut self.method {
-            Method::Projection(projection) => {
+        let known = match &mut self.factorization {
+            Factorization::Projection(projection) => {
                 Some(projection.forms(runtime, &self.z, &sets, weights)?)
             }
-            Method::Spectrum(spectrum, None) => Some(spectrum.forms(runtime, &self.z, &ratios)?),
-            Method::Spectrum(spectrum, Some(z)) => {
+            Factorization::Spectrum(spectrum, None) => {
+                Some(spectrum.forms(runtime, &self.z, &ratios)?)
+            }
+            Factorization::Spectrum(spectrum, Some(z)) => {
                 Some(spectrum.forms(runtime, &Columns::dense(z), &ratios)?)
             }
             _ => None,
         };
-        let has_lanes = matches!(self.method, Method::Direct) && self.z.has_lanes();
+        let has_lanes = matches!(self.factorization, Factorization::Direct) && self.z.has_lanes();
         let width = if has_lanes { LANES } else { 1 };
         let job = |first: usize, runtime: &Runtime| -> Result<Vec<LeftOut>> {
             let (own, step) = (first..steps.len().min(first + width), steps.start + first);
@@ -255,7 +268,7 @@ impl<'a> Leverages<'a> {
             ridge.iter().enumerate().for_each(|(j, ridge)| hessian[(j, j)] += ratio * ridge);
             z.forms(runtime, &all, hessian)
         };
-        if let Method::Narrowed(narrow, ridge) = &self.method {
+        if let Factorization::Narrowed(narrow, ridge) = &self.factorization {
             return narrow_forms(narrow, ridge, self.ratio(step));
         }
         let (columns, diagonal) = self.free(step);

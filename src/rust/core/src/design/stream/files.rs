@@ -70,21 +70,21 @@ fn will_need(path: &Path, ranges: impl Iterator<Item = Range<u64>>) {
 #[cfg(not(unix))]
 fn will_need(_: &Path, _: impl Iterator<Item = Range<u64>>) {}
 
-pub enum Storage<'a> {
+pub enum PartStorage<'a> {
     File(StoredMatrix),
     /// Parts of one file share its index.
     Pgen(Arc<Pgen>),
     Memory(Box<dyn Matrix + 'a>),
 }
 
-pub struct Part<'a> {
-    pub storage: Storage<'a>,
+pub struct FilePart<'a> {
+    pub storage: PartStorage<'a>,
     /// The stored columns that are used, counting from 1.
     pub columns: &'a [i32],
 }
 
 pub struct Files<'a> {
-    parts: Vec<Part<'a>>,
+    parts: Vec<FilePart<'a>>,
     /// The first column of each part, and then the total.
     starts: Vec<usize>,
     pub(super) all_rows: usize,
@@ -96,7 +96,7 @@ pub struct Files<'a> {
 
 impl<'a> Files<'a> {
     pub fn new(
-        parts: Vec<Part<'a>>,
+        parts: Vec<FilePart<'a>>,
         all_rows: usize,
         chosen_rows: Option<&'a [i32]>,
         memory: usize,
@@ -145,14 +145,14 @@ impl<'a> Files<'a> {
     pub(super) fn is_calls(&self, column: u32) -> bool {
         let (part, index) = self.locate(column);
         match &self.parts[part].storage {
-            Storage::File(stored) => stored.encoding == Encoding::Genotype,
-            Storage::Pgen(pgen) => !pgen.has_dosages(index),
-            Storage::Memory(_) => false,
+            PartStorage::File(stored) => stored.encoding == Encoding::Genotype,
+            PartStorage::Pgen(pgen) => !pgen.has_dosages(index),
+            PartStorage::Memory(_) => false,
         }
     }
 
     /// These columns in runs that share a part: its storage, and their indices there.
-    fn by_part(&self, columns: &[u32]) -> Vec<(&Storage<'a>, Vec<usize>)> {
+    fn by_part(&self, columns: &[u32]) -> Vec<(&PartStorage<'a>, Vec<usize>)> {
         let places: Vec<(usize, usize)> = columns.iter().map(|&j| self.locate(j)).collect();
         let runs = places.chunk_by(|a, b| a.0 == b.0);
         runs.map(|run| (&self.parts[run[0].0].storage, run.iter().map(|place| place.1).collect()))
@@ -164,13 +164,15 @@ impl<'a> Files<'a> {
         for (storage, indices) in self.by_part(columns) {
             let runs = indices.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len());
             match storage {
-                Storage::File(stored) => {
+                PartStorage::File(stored) => {
                     let stride = stored.encoding.bytes(stored.stored_rows) as u64;
                     let offset = |column: usize| stored.header_bytes + column as u64 * stride;
                     will_need(&stored.path, runs.map(|run| offset(run.start)..offset(run.end)));
                 }
-                Storage::Pgen(pgen) => will_need(pgen.path(), runs.map(|run| pgen.bytes_of(run))),
-                Storage::Memory(_) => {}
+                PartStorage::Pgen(pgen) => {
+                    will_need(pgen.path(), runs.map(|run| pgen.bytes_of(run)))
+                }
+                PartStorage::Memory(_) => {}
             }
         }
     }
@@ -179,11 +181,13 @@ impl<'a> Files<'a> {
     pub(super) fn visit_calls(&self, columns: &[u32], mut visit: impl FnMut(&[u8])) -> Result<()> {
         let (stride, bytes) = (Encoding::Genotype.bytes(self.all_rows), &mut Vec::new());
         self.by_part(columns).into_iter().try_for_each(|(storage, indices)| match storage {
-            Storage::File(stored) => {
+            PartStorage::File(stored) => {
                 stored.for_each_run(&indices, bytes, |run| run.chunks(stride).for_each(&mut visit))
             }
-            Storage::Pgen(pgen) => pgen.for_each(&indices, bytes, |variant| visit(variant.codes())),
-            Storage::Memory(_) => unreachable!("a matrix in memory has no calls"),
+            PartStorage::Pgen(pgen) => {
+                pgen.for_each(&indices, bytes, |variant| visit(variant.codes()))
+            }
+            PartStorage::Memory(_) => unreachable!("a matrix in memory has no calls"),
         })
     }
 
@@ -205,16 +209,16 @@ impl<'a> Files<'a> {
         };
         for (storage, indices) in self.by_part(columns) {
             match storage {
-                Storage::Memory(matrix) => {
+                PartStorage::Memory(matrix) => {
                     for index in indices {
                         let raw = Predictor::new(matrix.column(index), 0.0, 1.0);
                         emit(&|out| raw.write(0..self.all_rows, out));
                     }
                 }
-                Storage::Pgen(pgen) => pgen.for_each(&indices, bytes, |variant| {
+                PartStorage::Pgen(pgen) => pgen.for_each(&indices, bytes, |variant| {
                     emit(&|out| variant.write(missing, out))
                 })?,
-                Storage::File(stored) => {
+                PartStorage::File(stored) => {
                     stored.for_each_run(&indices, bytes, |run| {
                         for column in run.chunks(stored.encoding.bytes(stored.stored_rows)) {
                             emit(&|out| {

@@ -9,7 +9,7 @@ mod pgen;
 mod zstd;
 
 pub use encoding::{Encoding, Missing};
-pub use files::{Files, Part, Storage, StoredMatrix};
+pub use files::{FilePart, Files, PartStorage, StoredMatrix};
 pub use pgen::Pgen;
 pub use zstd::decompress_zstd;
 

@@ -4,7 +4,7 @@
 mod conic;
 
 use super::fit;
-use crate::design::stream::{Files, Part, Storage};
+use crate::design::stream::{FilePart, Files, PartStorage};
 use crate::design::{DenseMatrix, Design, Groups, Matrix, Scaling, SparseMatrix};
 use crate::family::{Binomial, Family, Gaussian};
 use crate::penalty::{ElasticNet, GroupLasso, Penalty, Regularization, SparseGroupLasso};
@@ -139,7 +139,7 @@ impl Case {
             || DenseMatrix::new(x, self.rows, self.columns),
             (1..=self.columns as i32).collect::<Vec<_>>(),
         );
-        let part = Part { storage: Storage::Memory(Box::new(dense())), columns: &used };
+        let part = FilePart { storage: PartStorage::Memory(Box::new(dense())), columns: &used };
         let files = Files::new(vec![part], self.rows, None, 9 * self.rows * 50);
         let design = match self.layout {
             Layout::Dense => Design::InMemory(&dense() as &dyn Matrix),

@@ -7,6 +7,8 @@
 mod cursor;
 mod index;
 mod record;
+#[cfg(test)]
+mod tests;
 
 use super::{Encoding, Missing};
 use crate::error::{try_filled, try_reserve};
