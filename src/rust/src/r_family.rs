@@ -3,45 +3,63 @@
 use crate::r_api::Input;
 use crate::{host, output};
 use extendr_api::prelude::*;
+use std::thread::{self, ThreadId};
 use strongnet_core::family::{diagonal_product, Curvature, Family, Product};
 use strongnet_core::{Error, Result};
 
-pub struct RFamily {
-    evaluate: Robj,
-    curvature: Robj,
-    starting_intercept: f64,
+/// An R function of η, which any thread may hold but only R's thread can call.
+struct Callback {
+    closure: Robj,
+    r_thread: ThreadId,
 }
 
-// SAFETY: `calls_host` keeps the engine from using this family on any thread but R's.
-unsafe impl Sync for RFamily {}
+// SAFETY: only `call` uses `closure` through a shared reference, and on any thread but R's it returns
+// before it touches R. A `Callback` is not `Send`, so it is also dropped on R's thread.
+unsafe impl Sync for Callback {}
+
+impl Callback {
+    /// An `Input` cannot leave R's thread, so that is the current one.
+    fn read(spec: &Input, name: &str) -> Self {
+        Self { closure: spec.field(name), r_thread: thread::current().id() }
+    }
+
+    fn call(&self, eta: &[f64]) -> Result<Robj> {
+        if thread::current().id() != self.r_thread {
+            return Err(Error::Host("`family` was called from a thread other than R's.".into()));
+        }
+        let result = host::call(&self.closure, output::copied("double", eta)?)?;
+        match Input::of(&result).field("error").as_str() {
+            Some(message) => Err(Error::Host(message.into())),
+            None => Ok(result),
+        }
+    }
+}
+
+pub struct RFamily {
+    evaluate: Callback,
+    curvature: Callback,
+    starting_intercept: f64,
+}
 
 impl RFamily {
     pub fn read(spec: &Input) -> Result<Self> {
         Ok(Self {
-            evaluate: spec.field("evaluate"),
-            curvature: spec.field("curvature"),
+            evaluate: Callback::read(spec, "evaluate"),
+            curvature: Callback::read(spec, "curvature"),
             starting_intercept: spec.number("starting_intercept")?,
         })
     }
 }
 
-fn call(closure: &Robj, eta: &[f64]) -> Result<Robj> {
-    let result = host::call(closure, output::copied("double", eta)?)?;
-    match Input::of(&result).field("error").as_str() {
-        Some(message) => Err(Error::Host(message.into())),
-        None => Ok(result),
-    }
-}
-
 impl Family for RFamily {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        let result = call(&self.evaluate, eta)?;
+        let result = self.evaluate.call(eta)?;
         residual.copy_from_slice(Input::of(&result).doubles("residual")?);
         Input::of(&result).number("loss")
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
-        let result = call(&self.curvature, eta)?;
+        let result = self.curvature.call(eta)?;
         Ok(Curvature::diagonal(Input::of(&result).doubles("curvature")?.to_vec()))
     }
 
