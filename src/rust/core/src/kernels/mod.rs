@@ -4,6 +4,10 @@ use pulp::Arch;
 use std::sync::OnceLock;
 
 /// Defines `fn name(arguments)`, whose body sees `simd: S` for the best `S: Simd`.
+///
+/// On x86-64 the body is compiled into `name::avx512` and `name::avx2`, so that a profile names the
+/// kernel. `Simd::vectorize` would give every kernel the same symbol. The features that each form
+/// enables are those that pulp's token for it proves.
 macro_rules! kernel {
     ($(#[$doc:meta])* $vis:vis fn $name:ident $(<$(const $size:ident: usize),+>)?
         ($simd:pat $(, $arg:ident: $ty:ty)* $(,)?) $(-> $out:ty)? $body:block) => {
@@ -12,23 +16,28 @@ macro_rules! kernel {
             #[inline(always)]
             fn run<S: pulp::Simd $($(, const $size: usize)+)?>($simd: S $(, $arg: $ty)*)
                 $(-> $out)? $body
-            macro_rules! on {
-                ($token:expr) => {
-                    pulp::Simd::vectorize(
-                        $token,
-                        #[inline(always)]
-                        move || run::<_ $($(, $size)+)?>($token $(, $arg)*),
-                    )
-                };
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,bmi1,bmi2,fma,lzcnt,popcnt")]
+            #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl")]
+            fn avx512 $(<$(const $size: usize),+>)? (token: pulp::x86::V4 $(, $arg: $ty)*) $(-> $out)? {
+                run::<_ $($(, $size)+)?>(token $(, $arg)*)
+            }
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,bmi1,bmi2,fma,lzcnt,popcnt")]
+            fn avx2 $(<$(const $size: usize),+>)? (token: pulp::x86::V3 $(, $arg: $ty)*) $(-> $out)? {
+                run::<_ $($(, $size)+)?>(token $(, $arg)*)
             }
             match $crate::kernels::arch() {
+                // SAFETY: a `V4` exists only if the processor has every feature of `avx512`.
                 #[cfg(target_arch = "x86_64")]
-                pulp::Arch::V4(token) => on!(token),
+                pulp::Arch::V4(token) => unsafe { avx512 $(::<$($size),+>)? (token $(, $arg)*) },
+                // SAFETY: a `V3` exists only if the processor has every feature of `avx2`.
                 #[cfg(target_arch = "x86_64")]
-                pulp::Arch::V3(token) => on!(token),
+                pulp::Arch::V3(token) => unsafe { avx2 $(::<$($size),+>)? (token $(, $arg)*) },
+                // NEON is in the ARM64 baseline, so no feature needs to be enabled.
                 #[cfg(target_arch = "aarch64")]
-                pulp::Arch::Neon(token) => on!(token),
-                _ => on!(pulp::Scalar::new()),
+                pulp::Arch::Neon(token) => run::<_ $($(, $size)+)?>(token $(, $arg)*),
+                _ => run::<_ $($(, $size)+)?>(pulp::Scalar::new() $(, $arg)*),
             }
         }
     };
