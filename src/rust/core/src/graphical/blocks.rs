@@ -49,7 +49,8 @@ impl Blocks {
         out: &mut [f64],
     ) {
         let (block, at) = self.places[j];
-        let (nodes, column) = (&self.blocks[block].0, self.blocks[block].1.col_as_slice(at));
+        let nodes = &self.blocks[block].0;
+        let column = self.blocks[block].1.col_as_slice(at);
         if nodes.len() == out.len() {
             return axpy(out, multiple, column);
         }

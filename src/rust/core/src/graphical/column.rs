@@ -1,25 +1,28 @@
-//! One column's lasso: minimize `βᵀWβ/2 − sᵀβ + Σ penalty·|β|` over the other variables.
-//! The new column of W is `Wβ`.
+//! One column's lasso: minimize `βᵀWβ/2 − sᵀβ + Σ penalty·|β|` over the other variables. The new
+//! column of W is `Wβ`.
+//!
+//! Every sweep solves this for each column, by an active-set method with conjugate gradients on the
+//! support.
 
 use super::mirrored::Mirrored;
-use super::scaled::Limits;
-use super::Sparse;
+use super::scaled::Bounds;
+use super::sparse::{combine, sparse_dot, Sparse};
 use crate::kernels::dense::{self, axpy, dot};
 use crate::penalty::ScalarTerm;
 use crate::runtime::Runtime;
 use faer::Mat;
 use std::array::from_fn;
 
-/// Far more changes of support than a column needs. The certificate judges what they leave.
+/// This is far more changes of support than a column needs. The certificate catches any shortfall.
 const MAX_ROUNDS: usize = 200;
 
 pub struct ColumnProblem<'a> {
     pub j: usize,
     pub diagonal: f64,
-    pub limits: &'a Limits,
+    pub bounds: &'a Bounds,
 }
 
-/// Scratch space. All before `product` is indexed by position in `members`.
+/// Scratch space. The fields before `product` are indexed by position in `members`, the working set.
 #[derive(Default)]
 pub struct ColumnSolver {
     members: Vec<usize>,
@@ -34,40 +37,19 @@ pub struct ColumnSolver {
     excess: Vec<f64>,
 }
 
-/// `out = Σ multiples[c]·column(c)`.
-pub fn combine<'m>(
-    out: &mut Vec<f64>,
-    len: usize,
-    multiples: &[f64],
-    column: impl Fn(usize) -> &'m [f64],
-) {
-    out.clear();
-    out.resize(len, 0.0);
-    let (eights, rest) = multiples.split_at(multiples.len() / 8 * 8);
-    dense::add_many(out, eights, &column);
-    // The rest go together too, as memory serves several streams faster than one.
-    let last = |c: usize| (column(eights.len() + c.min(rest.len() - 1)), 0.0);
-    let multiple = |c: usize| rest.get(c).copied().unwrap_or(0.0);
-    match rest.len() {
-        0 => (),
-        1..=2 => dense::add_columns::<2>(out, &from_fn(last), &from_fn(multiple)),
-        3..=4 => dense::add_columns::<4>(out, &from_fn(last), &from_fn(multiple)),
-        _ => dense::add_columns::<8>(out, &from_fn(last), &from_fn(multiple)),
-    }
-}
-
 impl ColumnSolver {
-    /// Updates `beta`, starting from its support and the `seeds`. False if there is no solution.
+    /// Updates `beta`, starting from its support and the `seeds`. Returns false if it finds no
+    /// solution that keeps W positive definite.
     pub fn solve(
         &mut self,
         runtime: &Runtime,
-        ColumnProblem { j, diagonal, limits }: ColumnProblem,
+        ColumnProblem { j, diagonal, bounds }: ColumnProblem,
         w: &mut Mirrored,
         beta: &mut Sparse,
         mut seeds: Vec<usize>,
         mut accuracy: f64,
     ) -> bool {
-        let Limits { s, room } = limits;
+        let Bounds { s, penalties } = bounds;
         for _ in 0..MAX_ROUNDS {
             if !seeds.is_empty() {
                 beta.extend(seeds.iter().map(|&i| (i, 0.0)));
@@ -76,9 +58,10 @@ impl ColumnSolver {
             }
             self.members = beta.iter().map(|entry| entry.0).collect();
             self.beta = beta.iter().map(|entry| entry.1).collect();
-            let (size, w) = (beta.len(), w.with_columns(self.members.iter().copied()));
+            let size = beta.len();
+            let w = w.with_columns(self.members.iter().copied());
             self.gather(w);
-            self.penalties = self.members.iter().map(|&i| room[i]).collect();
+            self.penalties = self.members.iter().map(|&i| penalties[i]).collect();
             combine(&mut self.gradient, size, &self.beta, |c| &self.gram[c * size..][..size]);
             self.gradient.iter_mut().zip(&self.members).for_each(|(g, &i)| *g -= s[i]);
             self.minimize(runtime, accuracy);
@@ -91,8 +74,8 @@ impl ColumnSolver {
             combine(&mut self.product, s.len(), &self.beta, |c| w.col_as_slice(beta[c].0));
             self.product[j] = diagonal;
             // W stays positive definite just when this Schur complement is positive.
-            let is_definite = diagonal > super::dot(beta, &self.product);
-            limits.excess(&self.product, &mut self.excess);
+            let is_definite = diagonal > sparse_dot(beta, &self.product);
+            bounds.excess(&self.product, &mut self.excess);
             beta.iter().for_each(|&(i, _)| self.excess[i] = 0.0);
             self.excess[j] = 0.0;
             if is_definite && dense::largest_deviation(&self.excess, 0.0) <= 2.0 * accuracy {
@@ -107,7 +90,8 @@ impl ColumnSolver {
         false
     }
 
-    /// Four columns at a time share each index and its bounds check.
+    /// Copies W on the members into `gram`. Four columns at a time share each index and its
+    /// range check.
     fn gather(&mut self, w: &Mat<f64>) {
         let size = self.members.len();
         self.gram.resize(self.gram.len().max((size + 3) * size), 0.0);
@@ -144,11 +128,12 @@ impl ColumnSolver {
         }
     }
 
-    /// Stops early if a coefficient reaches 0.
+    /// Runs conjugate gradients with the signs fixed, and stops early if a coefficient reaches 0.
     fn solve_on_support(&mut self, runtime: &Runtime, accuracy: f64) {
         let size = self.members.len();
         let mut remainder = vec![0.0; size];
-        let (mut direction, mut image) = (remainder.clone(), Vec::new());
+        let mut direction = remainder.clone();
+        let mut image = Vec::new();
         let mut previous_energy = f64::INFINITY;
         for _ in 0..2 * size {
             for (r, ((&b, g), l1)) in

@@ -1,12 +1,12 @@
-//! The inverse and determinant of a sparse Θ.
+//! The inverse and determinant of a sparse Θ, which every certificate needs.
 //!
 //! Variables of least degree are eliminated while that is cheap, and the rest are factored as a
 //! dense matrix. With `Θ = LDLᵀ` and `Z = Θ⁻¹`, the columns of Z then follow from the last to the
 //! first, as `Z_ij = δ_ij/D_j − Σ_k L_kj·Z_ik` for i ≥ j (Takahashi's recurrence).
 
-use super::column::combine;
 use super::mirrored::Mirrored;
-use super::{square, Sparse};
+use super::sparse::{combine, Sparse};
+use super::square;
 use crate::error::{try_filled, try_matrix};
 use crate::kernels::kernel;
 use crate::linalg::symmetric;
@@ -25,34 +25,39 @@ pub struct Inverse {
     pub positions: Vec<usize>,
     /// The lower triangle, by position.
     pub lower: Mat<f64>,
-    /// That of Θ.
+    /// `log det Θ`.
     pub log_determinant: f64,
 }
 
 kernel! {
-    /// `set ∪= other`, and its size.
+    /// Adds the members of `other` to the bit `set`, and returns its new size.
     fn unite(_, set: &mut [u64], other: &[u64]) -> usize {
         set.iter_mut().zip(other).for_each(|(set, other)| *set |= other);
         set.iter().map(|word| word.count_ones() as usize).sum()
     }
 }
 
-/// All variables in order, and the neighbours of each of the first few when it is eliminated.
+/// Returns the elimination order, and for each variable before the dense part, its neighbours at the
+/// time that it is eliminated.
 fn minimum_degree(runtime: &Runtime, theta: &[Sparse]) -> Result<(Vec<usize>, Vec<Vec<usize>>)> {
-    let (size, words) = (theta.len(), theta.len().div_ceil(64));
+    let size = theta.len();
+    let words = theta.len().div_ceil(64);
     // A variable counts among its own links.
     let mut links = try_filled(0u64, size * words)?;
     for (set, column) in links.chunks_mut(words).zip(theta) {
         column.iter().for_each(|&(i, _)| set[i / 64] |= 1 << (i % 64));
     }
     let mut degrees: Vec<usize> = theta.iter().map(Vec::len).collect();
-    let (mut rest, mut order, mut patterns) = ((0..size).collect::<Vec<_>>(), vec![], vec![]);
+    let mut rest = (0..size).collect::<Vec<_>>();
+    let mut order = vec![];
+    let mut patterns = vec![];
     while let Some((at, &j)) = rest.iter().enumerate().min_by_key(|(_, &j)| degrees[j]) {
         runtime.check()?;
         if degrees[j] * SPARSITY > rest.len() || !runtime.takes(Shortcut::SparseCertificate) {
             break;
         }
-        let (mut own, mut pattern) = (links[j * words..][..words].to_vec(), Vec::new());
+        let mut own = links[j * words..][..words].to_vec();
+        let mut pattern = Vec::new();
         own[j / 64] ^= 1 << (j % 64);
         for (word, mut bits) in own.iter().copied().enumerate() {
             while bits != 0 {
@@ -73,10 +78,11 @@ fn minimum_degree(runtime: &Runtime, theta: &[Sparse]) -> Result<(Vec<usize>, Ve
     Ok((order, patterns))
 }
 
-/// `theta` has both triangles. `None` if it is not safely positive definite.
+/// `theta` has both triangles. Returns `None` if it is not safely positive definite.
 pub fn invert(runtime: &Runtime, theta: &[Sparse]) -> Result<Option<Inverse>> {
     let (order, mut patterns) = minimum_degree(runtime, theta)?;
-    let (size, head) = (theta.len(), patterns.len());
+    let size = theta.len();
+    let head = patterns.len();
     let mut positions = vec![0; size];
     order.iter().enumerate().for_each(|(at, &j)| positions[j] = at);
     let mut z = square::zeros(size)?;
@@ -97,7 +103,8 @@ pub fn invert(runtime: &Runtime, theta: &[Sparse]) -> Result<Option<Inverse>> {
         pattern.sort_unstable();
         let multiples: Vec<f64> = pattern.iter().map(|&i| -z[(i, j)] / pivot).collect();
         for (c, &k) in pattern.iter().enumerate() {
-            let (column, scale) = (z.col_as_slice_mut(k), multiples[c] * pivot);
+            let column = z.col_as_slice_mut(k);
+            let scale = multiples[c] * pivot;
             pattern[c..].iter().zip(&multiples[c..]).for_each(|(&i, l)| column[i] -= scale * l);
         }
         steps.push((pivot, multiples));
@@ -115,7 +122,8 @@ pub fn invert(runtime: &Runtime, theta: &[Sparse]) -> Result<Option<Inverse>> {
     if head == 0 {
         return Ok(Some(Inverse { order, positions, lower: tail, log_determinant }));
     }
-    let (mut known, mut column) = (Mirrored::new(&mut z), Vec::new());
+    let mut known = Mirrored::new(&mut z);
+    let mut column = Vec::new();
     for j in (head..size).rev() {
         known.set(j, j, &tail.col_as_slice(j - head)[j - head..]);
     }

@@ -9,9 +9,9 @@ use std::ops::Range;
 
 /// The most rows that are put off.
 const RUN: usize = 32;
-/// How many columns ahead their lines are asked for.
+/// The cache lines of those rows are prefetched this many columns ahead.
 const AHEAD: usize = 8;
-/// A smaller matrix stays in the cache.
+/// A smaller matrix stays in the cache, so its rows are written at once.
 const LEAST_SIZE: usize = 600;
 
 pub struct Mirrored<'m> {
@@ -41,7 +41,8 @@ impl<'m> Mirrored<'m> {
         self.matrix
     }
 
-    /// Sets row and column j from `first` on. Successive j are neighbours, and `first` never rises.
+    /// Sets row and column j from `first` on. From one call to the next, j must change by 1 and
+    /// `first` must not rise.
     pub fn set(&mut self, j: usize, first: usize, values: &[f64]) {
         let size = self.matrix.nrows();
         self.matrix.col_as_slice_mut(j)[first..].copy_from_slice(values);

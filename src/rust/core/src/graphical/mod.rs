@@ -1,10 +1,11 @@
-//! The graphical lasso: minimize `tr(SΘ) − log det Θ + λ·Σ weight_ij·|Θ_ij|`.
+//! The graphical lasso: minimize `tr(SΘ) − log det Θ + λ·Σ weight_ij·|Θ_ij|` along a path of λ.
 //!
-//! Θ is block diagonal over the connected components of `|S_ij| > λ·weight_ij`, exactly, so
-//! each is solved alone. That settles the paper's row rule without a check: a row is
-//! rightly discarded just when it is a component by itself. Within a component the
-//! elementwise rule picks the entries that each column starts from, of those that the guess at W
-//! puts near the edge of the box.
+//! Θ is block diagonal over the connected components of `|S_ij| > λ·weight_ij`, exactly, so each
+//! component is solved alone, for `W = Θ⁻¹` in the box `|W − S| ≤ λ·weight`. The strong rules are
+//! from Tibshirani et al. (2012), "Strong rules for discarding predictors in lasso-type problems".
+//! Their rule for rows needs no check here, as a row is rightly discarded just when it is a component
+//! by itself. Within a component, each column starts from the entries that their elementwise rule
+//! keeps and that the warm start puts near a bound of the box.
 //!
 //! The work is done on the correlation scale, with the penalty rescaled to match.
 
@@ -14,11 +15,15 @@ mod column;
 mod component;
 mod inverse;
 mod mirrored;
+mod problem;
 mod scaled;
+mod sparse;
 mod square;
 mod start;
 #[cfg(test)]
 pub(crate) mod tests;
+
+pub use problem::{GraphPath, GraphProblem, GraphStep};
 
 use crate::problem::{SparseColumns, StopReason};
 use crate::runtime::{Runtime, Shortcut};
@@ -26,60 +31,20 @@ use crate::Result;
 use blocks::Blocks;
 use component::{Component, Solution};
 use faer::Mat;
-use ndarray::ArrayView2;
-use scaled::{reaching, Limits, Scaled};
+use scaled::{near_bounds, Bounds, Scaled};
+use sparse::Sparse;
 
-/// The yardstick, on the correlation scale, when no pair has a penalty.
-const UNPENALIZED_YARDSTICK: f64 = 1e-4;
+/// KKT violations are measured against this, on the correlation scale, when no pair has a penalty.
+const DEFAULT_KKT_SCALE: f64 = 1e-4;
 
 /// A smaller component is solved before a thread could start.
 const LEAST_SHARED_NODES: usize = 30;
 
-/// With this many variables for each entry of a column, checking a start costs more than sweeps do.
+/// With this many variables for each nonzero of a column, a Cholesky factorization to check that the
+/// warm start is positive definite costs more than the sweeps do.
 const UNCHECKED_SPARSITY: usize = 50;
 
-/// The rows and values of a column's entries, in order.
-type Sparse = Vec<(usize, f64)>;
-
-fn dot(a: &Sparse, b: &[f64]) -> f64 {
-    a.iter().map(|&(i, a)| a * b[i]).sum()
-}
-
-pub struct GraphProblem<'a> {
-    /// Symmetric, with a positive diagonal.
-    pub covariance: ArrayView2<'a, f64>,
-    /// Symmetric and non-negative, or `None` for all 1. An infinite weight forbids an edge.
-    pub weights: Option<ArrayView2<'a, f64>>,
-    pub penalizes_diagonal: bool,
-    /// Non-increasing.
-    pub lambdas: &'a [f64],
-    pub tolerance: f64,
-    /// The most sweeps over one component at one λ.
-    pub max_sweeps: usize,
-}
-
-pub struct GraphStep {
-    pub lambda: f64,
-    /// The upper triangle of Θ.
-    pub precision: SparseColumns,
-    /// `log det Θ − tr(SΘ)`.
-    pub fit: f64,
-    /// The largest KKT violation, as a fraction of its yardstick.
-    pub kkt: f64,
-    pub components: usize,
-    /// The rows and the pairs that the strong rules keep, and the edges that they missed.
-    pub strong_rows: usize,
-    pub strong_pairs: usize,
-    pub violations: usize,
-    pub sweeps: usize,
-}
-
-pub struct GraphPath {
-    pub steps: Vec<GraphStep>,
-    pub stop_reason: StopReason,
-}
-
-struct Tracer<'a> {
+struct GraphDriver<'a> {
     problem: &'a GraphProblem<'a>,
     /// The standard deviations.
     scales: Vec<f64>,
@@ -93,7 +58,7 @@ struct Tracer<'a> {
 
 pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> Result<GraphPath> {
     let size = problem.covariance.nrows();
-    let mut tracer = Tracer {
+    let mut driver = GraphDriver {
         problem,
         scales: problem.covariance.diag().iter().map(|s| s.sqrt()).collect(),
         least_weight: least_weight(problem),
@@ -103,7 +68,7 @@ pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> R
     };
     let mut path = GraphPath { steps: Vec::new(), stop_reason: StopReason::Complete };
     for (index, &lambda) in problem.lambdas.iter().enumerate() {
-        match runtime.recycling(|| tracer.solve_at(runtime, lambda, &problem.lambdas[..index]))? {
+        match runtime.recycling(|| driver.solve_at(runtime, lambda, &problem.lambdas[..index]))? {
             Ok(step) => path.steps.push(step),
             Err(reason) => {
                 path.stop_reason = reason;
@@ -127,7 +92,7 @@ fn least_weight(problem: &GraphProblem) -> f64 {
     pairs.map(scaled).filter(|&weight| weight > 0.0).fold(f64::INFINITY, f64::min)
 }
 
-/// The least variable that j is known to be linked to, directly or not.
+/// Finds the root of j in a union-find forest, which is the least variable of its component so far.
 fn root(parents: &mut [usize], mut j: usize) -> usize {
     while parents[j] != j {
         parents[j] = parents[parents[j]];
@@ -136,7 +101,7 @@ fn root(parents: &mut [usize], mut j: usize) -> usize {
     j
 }
 
-impl Tracer<'_> {
+impl GraphDriver<'_> {
     /// The sequential strong rule, for the `threshold` 2λ − λ₀.
     fn is_strong(&self, whole: &Scaled, threshold: f64, i: usize, j: usize) -> bool {
         let gradient = whole.correlation(i, j) - self.covariance.get(i, j);
@@ -144,30 +109,32 @@ impl Tracer<'_> {
     }
 
     /// The components, and how many strong pairs each variable is in.
-    fn survey(
+    fn screen(
         &self,
         runtime: &Runtime,
         whole: &Scaled,
         threshold: f64,
     ) -> Result<(Vec<Vec<usize>>, Vec<usize>)> {
         let size = whole.size();
-        let (mut parents, mut kept) = ((0..size).collect::<Vec<_>>(), vec![0; size]);
-        let (mut limits, mut w) = (Limits::default(), vec![0.0; size]);
+        let mut parents = (0..size).collect::<Vec<_>>();
+        let mut kept = vec![0; size];
+        let mut bounds = Bounds::default();
+        let mut w = vec![0.0; size];
         for j in 0..size {
             runtime.check()?;
-            whole.read(j, j, &mut limits);
+            whole.read(j, j, &mut bounds);
             w.fill(0.0);
             let mut own = root(&mut parents, j);
-            for at in reaching(&limits.s, &w, &limits.room, 1.0) {
-                if parents[j + at] != own && limits.s[at].abs() > limits.room[at] {
+            for at in near_bounds(&bounds.s, &w, &bounds.penalties, 1.0) {
+                if parents[j + at] != own && bounds.s[at].abs() > bounds.penalties[at] {
                     let other = root(&mut parents, j + at);
                     parents[own.max(other)] = own.min(other);
                     own = own.min(other);
                 }
             }
             self.covariance.add_column(j, 1.0, |i| i, &mut w);
-            whole.read_penalties(threshold, j, j, &mut limits.room);
-            let strong = reaching(&limits.s[1..], &w[j + 1..], &limits.room[1..], 1.0);
+            whole.read_penalties(threshold, j, j, &mut bounds.penalties);
+            let strong = near_bounds(&bounds.s[1..], &w[j + 1..], &bounds.penalties[1..], 1.0);
             kept[j] += strong.len();
             strong.iter().for_each(|at| kept[j + 1 + at] += 1);
         }
@@ -177,7 +144,7 @@ impl Tracer<'_> {
         Ok((components, kept))
     }
 
-    /// W on a component, `ratio` of a step beyond the last, and cut to the box if it `clips`.
+    /// Extrapolates W on a component by `ratio` times its last change, and clips it to the box if asked.
     /// Components only merge as λ falls, so each holds whole blocks.
     fn extrapolate(
         &self,
@@ -186,7 +153,8 @@ impl Tracer<'_> {
         ratio: f64,
         clips: bool,
     ) -> Result<Mat<f64>> {
-        let (mut w, mut limits) = (square::zeros(scaled.size())?, Limits::default());
+        let mut w = square::zeros(scaled.size())?;
+        let mut bounds = Bounds::default();
         for (at, &j) in scaled.nodes.iter().enumerate() {
             let column = w.col_as_slice_mut(at);
             self.covariance.add_column(j, 1.0 + ratio, |i| places[i].1, column);
@@ -194,8 +162,8 @@ impl Tracer<'_> {
                 self.earlier.add_column(j, -ratio, |i| places[i].1, column);
             }
             if clips {
-                scaled.read(at, 0, &mut limits);
-                start::pull_in(column, at, &limits, 1.0, true);
+                scaled.read(at, 0, &mut bounds);
+                start::shrink_column(column, at, &bounds, 1.0, true);
             }
         }
         Ok(w)
@@ -209,9 +177,9 @@ impl Tracer<'_> {
     ) -> Result<std::result::Result<GraphStep, StopReason>> {
         let size = self.scales.len();
         let threshold = 2.0 * lambda - before.last().unwrap_or(&lambda);
-        let free_yardstick = match lambda * self.least_weight {
+        let unpenalized_scale = match lambda * self.least_weight {
             least if least > 0.0 && least.is_finite() => least,
-            _ => UNPENALIZED_YARDSTICK,
+            _ => DEFAULT_KKT_SCALE,
         };
         let ratio = match *before {
             [.., first, second]
@@ -222,7 +190,7 @@ impl Tracer<'_> {
             _ => 0.0,
         };
         let whole = Scaled::new(self.problem, lambda, (0..size).collect());
-        let (components, kept) = self.survey(runtime, &whole, threshold)?;
+        let (components, kept) = self.screen(runtime, &whole, threshold)?;
         let places = blocks::places(size, components.iter());
         let solve = |nodes: &[usize], runtime: &Runtime| {
             let guess = || -> Result<Component> {
@@ -232,12 +200,13 @@ impl Tracer<'_> {
                 };
                 let covariance = self.extrapolate(&scaled, &places, ratio, true)?;
                 let coefficients = nodes.iter().map(own).collect();
-                Ok(Component { scaled, covariance, coefficients, free_yardstick })
+                Ok(Component { scaled, covariance, coefficients, unpenalized_scale })
             };
             let is_strong = |a: usize, b: usize| {
                 threshold > 0.0 && self.is_strong(&whole, threshold, nodes[a], nodes[b])
             };
-            // The certificate stands whatever the start was.
+            // A sparse component is first tried from an unchecked start. That is safe, because the
+            // certificate does not depend on the start.
             let entries: usize = nodes.iter().map(|&j| 1 + self.coefficients[j].len()).sum();
             if UNCHECKED_SPARSITY * entries < nodes.len().pow(2)
                 && runtime.takes(Shortcut::SparseCertificate)

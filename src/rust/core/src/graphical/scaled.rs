@@ -1,7 +1,7 @@
 //! S and the penalties on the correlation scale. They are worked out a column at a time, and
 //! never stored.
 
-use super::GraphProblem;
+use super::problem::GraphProblem;
 use crate::kernels::kernel;
 use ndarray::ArrayView2;
 
@@ -15,15 +15,16 @@ pub struct Scaled<'a> {
     is_whole: bool,
 }
 
-/// Part of a column of the box `|W − s| ≤ room`.
+/// Part of a column of the box `|W − s| ≤ penalties`.
 #[derive(Default)]
-pub struct Limits {
+pub struct Bounds {
     pub s: Vec<f64>,
-    pub room: Vec<f64>,
+    pub penalties: Vec<f64>,
 }
 
 kernel! {
-    /// `out = multiple·values∘(reciprocals·own)`, or the same of ones. Infinity stays, even at λ = 0.
+    /// `out = multiple·values∘(reciprocals·own)`, where no `values` stand for ones. An infinite
+    /// value stays infinite, even at λ = 0.
     fn rescale(_, out: &mut [f64], multiple: f64, values: Option<&[f64]>, reciprocals: &[f64], own: f64) {
         let Some(values) = values else {
             return out.iter_mut().zip(reciprocals).for_each(|(out, r)| *out = multiple * (r * own));
@@ -35,15 +36,21 @@ kernel! {
 }
 
 kernel! {
-    fn write_excess(_, limits: &Limits, w: &[f64], out: &mut [f64]) {
-        for ((out, w), (s, room)) in out.iter_mut().zip(w).zip(limits.s.iter().zip(&limits.room)) {
-            let excess = (w - s).abs() - room;
+    fn write_excess(_, bounds: &Bounds, w: &[f64], out: &mut [f64]) {
+        for ((out, w), (s, penalty)) in out.iter_mut().zip(w).zip(bounds.iter()) {
+            let excess = (w - s).abs() - penalty;
             *out = if excess > 0.0 { excess } else { 0.0 };
         }
     }
 }
 
-impl Limits {
+impl Bounds {
+    /// Each entry of S with its penalty.
+    #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = (&f64, &f64)> {
+        self.s.iter().zip(&self.penalties)
+    }
+
     /// How far each entry of w lies outside the box.
     pub fn excess(&self, w: &[f64], out: &mut Vec<f64>) {
         out.resize(w.len(), 0.0);
@@ -89,7 +96,8 @@ impl<'a> Scaled<'a> {
         out: &mut Vec<f64>,
     ) {
         out.resize(self.size() - first, 0.0);
-        let (reciprocals, own) = (&self.reciprocals[first..], self.reciprocals[j]);
+        let reciprocals = &self.reciprocals[first..];
+        let own = self.reciprocals[j];
         let Some(matrix) = of else { return rescale(out, by, None, reciprocals, own) };
         let row = matrix.row(self.nodes[j]);
         let row = row.as_slice().expect("rows are contiguous");
@@ -109,20 +117,21 @@ impl<'a> Scaled<'a> {
     }
 
     /// Column j, from row `first ≤ j` on.
-    pub fn read(&self, j: usize, first: usize, out: &mut Limits) {
+    pub fn read(&self, j: usize, first: usize, out: &mut Bounds) {
         self.write(Some(self.problem.covariance), 1.0, j, first, &mut out.s);
-        self.read_penalties(self.lambda, j, first, &mut out.room);
+        self.read_penalties(self.lambda, j, first, &mut out.penalties);
     }
 }
 
 kernel! {
-    /// The indices at which `|a − b| ≥ share·room`.
-    pub fn reaching(_, a: &[f64], b: &[f64], room: &[f64], share: f64) -> Vec<usize> {
+    /// The indices at which `|a − b| ≥ share·penalties`.
+    pub fn near_bounds(_, a: &[f64], b: &[f64], penalties: &[f64], share: f64) -> Vec<usize> {
         let mut found = Vec::new();
-        for (block, ((a, b), room)) in a.chunks(64).zip(b.chunks(64)).zip(room.chunks(64)).enumerate() {
+        let blocks = a.chunks(64).zip(b.chunks(64)).zip(penalties.chunks(64));
+        for (block, ((a, b), penalties)) in blocks.enumerate() {
             let mut mask = 0u64;
-            for (i, ((a, b), room)) in a.iter().zip(b).zip(room).enumerate() {
-                mask |= u64::from((a - b).abs() >= share * room) << i;
+            for (i, ((a, b), penalty)) in a.iter().zip(b).zip(penalties).enumerate() {
+                mask |= u64::from((a - b).abs() >= share * penalty) << i;
             }
             while mask != 0 {
                 found.push(64 * block + mask.trailing_zeros() as usize);

@@ -1,4 +1,4 @@
-//! Room for a matrix of the size of S.
+//! Allocates a matrix of the size of S.
 
 use crate::{Error, Result};
 use faer::Mat;
@@ -6,7 +6,8 @@ use faer::Mat;
 /// A matrix of zeros. Huge pages spare a large one most of its page faults, and the TLB misses
 /// of writing its rows.
 pub fn zeros(size: usize) -> Result<Mat<f64>> {
-    let (mut out, bytes) = (Mat::<f64>::new(), 8 * size * size);
+    let mut out = Mat::<f64>::new();
+    let bytes = 8 * size * size;
     out.try_reserve(size, size).map_err(|_| Error::OutOfMemory(bytes))?;
     #[cfg(target_os = "linux")]
     {

@@ -16,14 +16,14 @@ pub(crate) const GRAPH_SHORTCUTS: [Shortcut; 3] =
 
 const TOLERANCE: f64 = 1e-6;
 
-type Rows = Vec<Vec<f64>>;
+type Table = Vec<Vec<f64>>;
 
-fn square(size: usize, entry: impl Fn(usize, usize) -> f64) -> Rows {
+fn square(size: usize, entry: impl Fn(usize, usize) -> f64) -> Table {
     (0..size).map(|i| (0..size).map(|j| entry(i, j)).collect()).collect()
 }
 
 /// The inverse and the log determinant. It panics unless the matrix is positive definite.
-fn gauss_jordan(mut a: Rows) -> (Rows, f64) {
+fn gauss_jordan(mut a: Table) -> (Table, f64) {
     let mut log_determinant = 0.0;
     for k in 0..a.len() {
         let pivot = std::mem::replace(&mut a[k][k], 1.0);
@@ -39,7 +39,7 @@ fn gauss_jordan(mut a: Rows) -> (Rows, f64) {
     (a, log_determinant)
 }
 
-fn precision(step: &GraphStep, size: usize) -> Rows {
+fn precision(step: &GraphStep, size: usize) -> Table {
     let mut theta = square(size, |_, _| 0.0);
     for (j, (i, value)) in (0..size).flat_map(|j| step.precision.column(j).map(move |e| (j, e))) {
         assert!(i as usize <= j && value != 0.0);
@@ -50,15 +50,15 @@ fn precision(step: &GraphStep, size: usize) -> Rows {
 }
 
 struct Graph {
-    s: Rows,
-    weights: Option<Rows>,
+    s: Table,
+    weights: Option<Table>,
     penalizes_diagonal: bool,
     lambdas: Vec<f64>,
     max_sweeps: usize,
 }
 
 impl Graph {
-    fn new(s: Rows, lambdas: &[f64]) -> Self {
+    fn new(s: Table, lambdas: &[f64]) -> Self {
         let lambdas = lambdas.to_vec();
         Self { s, weights: None, penalizes_diagonal: true, lambdas, max_sweeps: 1000 }
     }
@@ -71,7 +71,7 @@ impl Graph {
             let scale = 0.3 + 0.4 * random.uniform();
             random.vector(samples).iter().zip(&factor).map(|(x, f)| scale * (x + f)).collect()
         };
-        let x: Rows = (0..size).map(|_| variable()).collect();
+        let x: Table = (0..size).map(|_| variable()).collect();
         let product = |i: usize, j: usize| x[i].iter().zip(&x[j]).map(|(a, b)| a * b).sum::<f64>();
         let s = square(size, |i, j| product(i, j) / samples as f64);
         Self::new(s, &[1.5, 1.0, 0.6, 0.4, 0.25, 0.15])
@@ -138,7 +138,7 @@ impl Graph {
     }
 
     /// Solves, checks each step and all that it reports, and returns the precision matrices.
-    fn assert_optimal(&self, runtime: &Runtime) -> Vec<Rows> {
+    fn assert_optimal(&self, runtime: &Runtime) -> Vec<Table> {
         let size = self.s.len();
         let path = self.solve(runtime);
         assert_eq!(path.stop_reason, StopReason::Complete);

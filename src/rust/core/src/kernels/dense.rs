@@ -1,7 +1,7 @@
 //! Products with dense columns. A column is centred as it is read, so a mean that dwarfs
 //! the spread costs no digits.
 
-use super::Entry;
+use super::entry::DenseEntry;
 use pulp::Simd;
 
 /// A dense column and the value to subtract from each entry.
@@ -52,13 +52,14 @@ kernel! {
 
 /// `Σᵢ term(a[i] − centre, b[i])`, where `add(a, b, sum)` adds one term and a term is 0 if `b` is.
 #[inline(always)]
-fn reduce<S: Simd, E: Entry>(
+fn reduce<S: Simd, E: DenseEntry>(
     simd: S,
     (a, centre): (&[E], f64),
     b: &[f64],
     add: impl Fn(S::f64s, S::f64s, S::f64s) -> S::f64s,
 ) -> f64 {
-    let (lanes, centre) = (S::F64_LANES, simd.splat_f64s(centre));
+    let lanes = S::F64_LANES;
+    let centre = simd.splat_f64s(centre);
     let (b_head, b_tail) = S::as_simd_f64s(b);
     let (b_fours, b_rest) = b_head.as_chunks::<4>();
     let (a_head, a_tail) = a.split_at(b_head.len() * lanes);
@@ -72,21 +73,22 @@ fn reduce<S: Simd, E: Entry>(
     for (a, &b) in a_head[b_fours.len() * 4 * lanes..].chunks_exact(lanes).zip(b_rest) {
         sums[0] = add(E::load(simd, a, centre), b, sums[0]);
     }
-    let (a, b) = (E::load_last(simd, a_tail, b_tail.len(), centre), simd.partial_load_f64s(b_tail));
+    let a = E::load_last(simd, a_tail, b_tail.len(), centre);
+    let b = simd.partial_load_f64s(b_tail);
     let first = simd.add_f64s(sums[0], add(a, b, sums[1]));
     simd.reduce_sum_f64s(simd.add_f64s(first, simd.add_f64s(sums[2], sums[3])))
 }
 
 kernel! {
     /// `Σᵢ (x[i] − centre)·v[i]`.
-    pub fn centred_dot(simd, x: &[impl Entry], centre: f64, v: &[f64]) -> f64 {
+    pub fn centred_dot(simd, x: &[impl DenseEntry], centre: f64, v: &[f64]) -> f64 {
         reduce(simd, (x, centre), v, #[inline(always)] |x, v, sum| simd.mul_add_e_f64s(x, v, sum))
     }
 }
 
 kernel! {
     /// `Σᵢ w[i]·(x[i] − centre)²`.
-    pub fn weighted_square(simd, x: &[impl Entry], centre: f64, w: &[f64]) -> f64 {
+    pub fn weighted_square(simd, x: &[impl DenseEntry], centre: f64, w: &[f64]) -> f64 {
         reduce(simd, (x, centre), w, #[inline(always)] |x, w, sum| {
             simd.mul_add_e_f64s(simd.mul_f64s(x, w), x, sum)
         })
@@ -103,7 +105,8 @@ kernel! {
     /// `‖x − centre‖`.
     pub fn distance(simd, x: &[f64], centre: f64) -> f64 {
         let (head, tail) = S::as_simd_f64s(x);
-        let (shift, mut sum) = (simd.splat_f64s(centre), simd.splat_f64s(0.0));
+        let shift = simd.splat_f64s(centre);
+        let mut sum = simd.splat_f64s(0.0);
         for &x in head {
             let x = simd.sub_f64s(x, shift);
             sum = simd.mul_add_e_f64s(x, x, sum);
@@ -184,7 +187,7 @@ pub fn axpy(out: &mut [f64], multiple: f64, x: &[f64]) {
 
 kernel! {
     /// `out += multiple·w∘(x − centre)`.
-    pub fn add_weighted(_, out: &mut [f64], multiple: f64, x: &[impl Entry], centre: f64, w: &[f64]) {
+    pub fn add_weighted(_, out: &mut [f64], multiple: f64, x: &[impl DenseEntry], centre: f64, w: &[f64]) {
         for ((out, &x), w) in out.iter_mut().zip(x).zip(w) {
             *out += multiple * w * (x.into() - centre);
         }
@@ -193,7 +196,7 @@ kernel! {
 
 kernel! {
     /// `out = multiple·(x − centre)`.
-    pub fn write_scaled(_, out: &mut [f64], multiple: f64, x: &[impl Entry], centre: f64) {
+    pub fn write_scaled(_, out: &mut [f64], multiple: f64, x: &[impl DenseEntry], centre: f64) {
         for (out, &x) in out.iter_mut().zip(x) {
             *out = multiple * (x.into() - centre);
         }

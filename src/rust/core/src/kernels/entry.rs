@@ -6,14 +6,14 @@ use pulp::Simd;
 /// The spare codes after a column, so that its last vector can be read whole.
 pub const PADDING: usize = 16;
 
-pub trait Entry: Copy + Into<f64> {
-    /// The first vector of `x − centre`.
+pub trait DenseEntry: Copy + Into<f64> {
+    /// Loads the first SIMD vector of `x − centre`.
     fn load<S: Simd>(simd: S, x: &[Self], centre: S::f64s) -> S::f64s;
 
-    /// `load`, where only `count` lanes matter. The others are finite.
+    /// As `load`, where only `count` lanes matter. The other lanes get some finite value.
     fn load_last<S: Simd>(simd: S, x: &[Self], count: usize, centre: S::f64s) -> S::f64s;
 
-    /// The first four vectors.
+    /// Loads the first four SIMD vectors.
     #[inline(always)]
     fn load_four<S: Simd>(simd: S, x: &[Self], centre: S::f64s) -> [S::f64s; 4] {
         let mut out = [centre; 4];
@@ -24,7 +24,7 @@ pub trait Entry: Copy + Into<f64> {
     }
 }
 
-impl Entry for f64 {
+impl DenseEntry for f64 {
     #[inline(always)]
     fn load<S: Simd>(simd: S, x: &[f64], centre: S::f64s) -> S::f64s {
         simd.sub_f64s(S::as_simd_f64s(&x[..S::F64_LANES]).0[0], centre)
@@ -36,7 +36,7 @@ impl Entry for f64 {
     }
 }
 
-impl Entry for i16 {
+impl DenseEntry for i16 {
     #[inline(always)]
     fn load<S: Simd>(simd: S, x: &[i16], _: S::f64s) -> S::f64s {
         let mut out = [simd.splat_f64s(0.0)];

@@ -59,7 +59,7 @@ pub mod tabulated;
 pub mod tests;
 pub mod two_bit;
 
-pub use entry::{Entry, PADDING};
+pub use entry::PADDING;
 
 #[cfg(test)]
 thread_local!(static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) });
@@ -86,7 +86,7 @@ pub fn prefetch<T>(data: &[T]) {
     prefetch_lines::<SECOND_LEVEL, T>(data, size_of_val(data).div_ceil(64));
 }
 
-/// x86's codes for a cache to prefetch into.
+/// These are x86's codes for the cache to prefetch into.
 pub const FIRST_LEVEL: i32 = 3;
 const SECOND_LEVEL: i32 = 2;
 

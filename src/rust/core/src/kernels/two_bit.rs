@@ -24,12 +24,15 @@ pub fn code_at(words: &[u64], row: usize) -> usize {
     (words[row / WORD_ROWS] >> (2 * (row % WORD_ROWS))) as usize & 3
 }
 
-/// AVX2 permutes only singles, so for each byte these are the halves of its four doubles.
+/// AVX2 can permute only 32-bit lanes. For each byte of four codes, these indices pick both halves of
+/// each code's double.
 #[cfg(target_arch = "x86_64")]
 static HALVES: [[u32; 8]; 256] = {
-    let (mut halves, mut at) = ([[0; 8]; 256], 0);
+    let mut halves = [[0; 8]; 256];
+    let mut at = 0;
     while at < 256 * 8 {
-        let (byte, half) = (at / 8, at % 8);
+        let byte = at / 8;
+        let half = at % 8;
         halves[byte][half] = (2 * ((byte >> (half / 2 * 2)) & 3) + half % 2) as u32;
         at += 1;
     }
@@ -98,7 +101,8 @@ kernel! {
         columns: &[Coded; C],
         vectors: &[&[f64]; V],
     ) -> [[f64; V]; C] {
-        let (rows, mut last) = (vectors[0].len(), [[0.0; WORD_ROWS]; V]);
+        let rows = vectors[0].len();
+        let mut last = [[0.0; WORD_ROWS]; V];
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
         for (is_last, words) in [(false, 0..rows / WORD_ROWS), (true, rows / WORD_ROWS..rows.div_ceil(WORD_ROWS))] {
             let (mut left, mut right) = (*columns, [&[][..]; V]);
@@ -191,8 +195,8 @@ fn count_word(counts: &mut [usize; 4], word: u64, bits: u64) {
 }
 
 kernel! {
-    /// How many of the `rows` have each code. They are those whose low bits are set in `chosen`, or
-    /// else all, and then the codes after the last row must be 3.
+    /// Counts how many of the `rows` have each code. `chosen` sets the low bit of each row to count.
+    /// Without it all rows count, and the codes after the last row must be 3.
     pub fn counts(_, words: &[u64], chosen: Option<&[u64]>, rows: usize) -> [usize; 4] {
         let mut counts = [0; 4];
         match chosen {

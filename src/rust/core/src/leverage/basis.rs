@@ -14,7 +14,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use BlockStructure::{Rectangular, TriangularLower, TriangularUpper};
 
-/// The columns that join together, between two looks for an interrupt.
+/// This many columns join at a time, between two checks for an interrupt.
 const PANEL: usize = 128;
 /// A column depends on the earlier ones if they leave less than this share of its square.
 const LEAST_REMAINDER: f64 = 1e-10;
@@ -30,9 +30,10 @@ impl Basis {
         Self { slots: Vec::new(), matrix: Mat::new() }
     }
 
-    /// For the matrix with this lower triangle, less its dependent columns.
+    /// Factors the matrix with this lower triangle, and leaves out its dependent columns.
     pub fn of(runtime: &Runtime, lower: &Mat<f64>) -> Result<Self> {
-        let (mut basis, all) = (Self::new(), (0..lower.nrows()).collect::<Vec<_>>());
+        let mut basis = Self::new();
+        let all = (0..lower.nrows()).collect::<Vec<_>>();
         basis.join(runtime, &all, |i, j| lower[(i.max(j), i.min(j))])?;
         Ok(basis)
     }
@@ -54,7 +55,8 @@ impl Basis {
         columns: &[usize],
         entry: impl Fn(usize, usize) -> f64 + Sync,
     ) -> Result<()> {
-        let (held, wanted) = (self.slots.len(), self.slots.len() + columns.len());
+        let held = self.slots.len();
+        let wanted = self.slots.len() + columns.len();
         if wanted > self.matrix.nrows() {
             // An odd number of cache lines per column keeps rows from sharing cache sets.
             let capacity = (wanted + (held / 2).min(512)).next_multiple_of(16) + 8;
@@ -72,7 +74,9 @@ impl Basis {
         columns: &[usize],
         entry: &(impl Fn(usize, usize) -> f64 + Sync),
     ) -> Result<()> {
-        let (held, count, old) = (self.slots.len(), columns.len(), self.directions());
+        let held = self.slots.len();
+        let count = columns.len();
+        let old = self.directions();
         let (mut overlaps, mut remainders) = (try_matrix(held, count)?, try_matrix(held, count)?);
         let half = if count < 16 { count } else { count / 2 };
         let (left, right) = overlaps.as_mut().split_at_col_mut(half);
@@ -124,12 +128,14 @@ impl Basis {
         leaving
     }
 
-    /// A matrix with the upper triangle of `H⁻¹`. A panel of it needs no earlier column of M.
+    /// Returns a matrix with the upper triangle of `H⁻¹`. It overwrites M a panel at a time, as no
+    /// panel needs an earlier column of M.
     pub fn into_inverse(mut self, runtime: &Runtime) -> Result<Mat<f64>> {
         let size = self.slots.len();
         let mut scratch = try_matrix(size, PANEL.min(size))?;
         for first in (0..size).step_by(PANEL) {
-            let (end, later) = (size.min(first + PANEL), self.matrix.get(..size, first..size));
+            let end = size.min(first + PANEL);
+            let later = self.matrix.get(..size, first..size);
             let mut panel = scratch.get_mut(..end, ..end - first);
             let (all, own) = (later.get(..end, ..), later.get(first..end, ..));
             matmul(panel.rb_mut(), Accum::Replace, all, own.transpose(), 1.0, Par::Seq);
@@ -155,9 +161,11 @@ fn multiply(out: MatMut<f64>, a: (MatRef<f64>, BlockStructure), b: MatRef<f64>, 
     triangular::matmul(out, full, replace, a.0, a.1, b, full, multiple, Par::Seq);
 }
 
-/// The columns that keep enough of their `squares`, and their lower Cholesky factor.
+/// A Cholesky factorization that skips each column whose pivot is negligible beside its entry of
+/// `squares`. Returns the columns that are kept, and their lower factor.
 fn factor_independent(matrix: &Mat<f64>, squares: &[f64]) -> (Vec<usize>, Mat<f64>) {
-    let (mut kept, mut lower) = (Vec::new(), Mat::<f64>::zeros(squares.len(), squares.len()));
+    let mut kept = Vec::new();
+    let mut lower = Mat::<f64>::zeros(squares.len(), squares.len());
     for (j, square) in squares.iter().enumerate() {
         let mut column = matrix.col_as_slice(j)[j..].to_vec();
         let multiples: Vec<f64> = (0..kept.len()).map(|c| -lower[(j, c)]).collect();

@@ -1,4 +1,5 @@
-//! The rows' forms when their curvatures are fixed weights, so that the λ can share their work.
+//! The rows' quadratic forms for least squares. Its curvatures are the fixed weights, so all λ can
+//! share one factorization: `Projection` serves a lasso, and `Spectrum` a ridge.
 
 use super::basis::Basis;
 use super::columns::Columns;
@@ -35,7 +36,7 @@ impl Projection {
         if self.basis.slots.len() > 2 * self.basis.columns().count() + 64 {
             *self = Self::new(weights.len());
         }
-        // In order of entry, the earlier directions are short.
+        // With the columns in order of entry, the earlier directions end in zeros that are skipped.
         let mut columns: Vec<usize> = self.basis.columns().collect();
         let stays = |j: &usize| sets.iter().all(|set| set.binary_search(j).is_ok());
         let mut moving: Vec<usize> = columns.iter().copied().filter(|j| !stays(j)).collect();
@@ -66,7 +67,8 @@ impl Projection {
                     record(&slots, ColRef::from_slice(&self.basis.leave(slot)), (step, -1.0))?;
                 }
             }
-            let (held, first) = (self.basis.columns().collect::<Vec<_>>(), self.basis.slots.len());
+            let held = self.basis.columns().collect::<Vec<_>>();
+            let first = self.basis.slots.len();
             self.basis.join(runtime, &z.absent(set, &held), entry)?;
             for direction in self.basis.directions().get(.., first..).col_iter() {
                 record(&self.basis.slots, direction, (step, 1.0))?;
@@ -92,7 +94,7 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// `None` if there are no columns, or too many.
+    /// Returns `None` if there are no columns, or too many.
     pub fn new(
         runtime: &Runtime,
         z: &Columns,
@@ -106,7 +108,8 @@ impl Spectrum {
         let mut hessian = z.gram(runtime, columns, weights)?;
         ridge.iter().enumerate().for_each(|(j, ridge)| hessian[(j, j)] += ridge);
         let basis = Basis::of(runtime, &hessian)?;
-        let (kept, m) = (basis.columns().collect::<Vec<_>>(), basis.directions());
+        let kept = basis.columns().collect::<Vec<_>>();
+        let m = basis.directions();
         let roots: Vec<f64> = kept.iter().map(|&at| ridge[at].sqrt()).collect();
         let mut penalty = try_matrix(kept.len(), kept.len())?;
         let scaled = Mat::from_fn(kept.len(), kept.len(), |d, j| m[(j, d)] * roots[j]);

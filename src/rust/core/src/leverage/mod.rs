@@ -1,8 +1,8 @@
 //! Leverages along a path with one linear predictor, and the predictions that leave each row out.
 //!
-//! A row's leverage is `h = c·q`, where `q = zᵀ(ZᵀCZ + P)⁻¹z` is its form. C holds the rows'
-//! curvatures, P is the penalty's curvature, and Z has the intercept and the free columns. One Newton
-//! step without the row moves its η by `−r·q/(1 − h)`, for the residual r (Rad and Maleki, 2020).
+//! A row's leverage is `h = c·q`, where `q = zᵀ(ZᵀCZ + P)⁻¹z` is its quadratic form. C holds the
+//! rows' curvatures, P is the penalty's curvature, and Z has the intercept and the free columns. One
+//! Newton step without the row moves its η by `−r·q/(1 − h)`, for the residual r (Rad and Maleki, 2020).
 
 mod basis;
 mod columns;
@@ -22,7 +22,7 @@ use std::ops::Range;
 
 /// The most that the factors of several λ may take at once. One λ takes what it needs.
 const MOST_SHARED_BYTES: usize = 1 << 30;
-/// What stands for `h/(1 − h)` in a row that is alone already at the first λ.
+/// This replaces `h/(1 − h)` for a row whose leverage is about 1 already at the first λ.
 const MOST_ODDS: f64 = 99.0;
 
 /// Solutions, and the penalty's curvature around them. All but `intercepts` and `groups` have a value
@@ -30,7 +30,7 @@ const MOST_ODDS: f64 = 99.0;
 pub struct LocalPath<'a> {
     pub intercepts: &'a [f64],
     pub beta: &'a [f64],
-    /// Not 0 for a coefficient that can move.
+    /// This is not 0 for a coefficient that the Newton step may change.
     pub is_free: &'a [i32],
     /// P is `diag(diagonal)`, less `along·alongᵀ` within each group. A lasso has neither.
     pub diagonal: Option<&'a [f64]>,
@@ -76,12 +76,14 @@ pub struct Leverages<'a> {
 }
 
 enum Factorization {
-    /// One factorization for each λ.
+    /// Each λ takes a Cholesky factorization of its own. This serves wherever no other way does.
     Direct,
-    /// The same for a wide ridge, on columns that were narrowed at the middle λ.
+    /// A ridge with more columns than rows does the same on about N equivalent columns, which are
+    /// found once, at the middle λ.
     Narrowed(Mat<f64>, Vec<f64>),
+    /// Least squares with no curvature in its penalty updates one factor along the path.
     Projection(Projection),
-    /// With the narrowed columns, if the ridge is wide.
+    /// A least-squares ridge takes one eigendecomposition, on the narrowed columns if it is wide.
     Spectrum(Spectrum, Option<Mat<f64>>),
 }
 
@@ -116,7 +118,8 @@ impl<'a> Leverages<'a> {
     }
 
     fn choose_factorization(&self, runtime: &Runtime) -> Result<Factorization> {
-        let (weights, is_quadratic) = (self.problem.weights, self.problem.family.is_quadratic());
+        let weights = self.problem.weights;
+        let is_quadratic = self.problem.family.is_quadratic();
         if is_quadratic && self.path.diagonal.is_none() {
             return Ok(Factorization::Projection(Projection::new(weights.len())));
         } else if !self.path.is_plain_ridge {
@@ -161,7 +164,7 @@ impl<'a> Leverages<'a> {
         self.problem.has_intercept.then_some((0, 0.0)).into_iter().chain(free).unzip()
     }
 
-    /// A plain ridge's P at one λ, over that at the middle λ.
+    /// The ratio of a plain ridge's P at one λ to its P at the middle λ.
     fn ratio(&self, step: usize) -> f64 {
         let size = |step| self.path.diagonal.map_or(0.0, |all| self.at(all, step).iter().sum());
         let middle: f64 = size(self.path.intercepts.len() / 2);
@@ -173,8 +176,8 @@ impl<'a> Leverages<'a> {
     }
 
     /// The results at `steps`, which follow those of the last call. A row with a leverage of
-    /// `most_leverage` or more alone supports a column, and takes it away when it goes. So it keeps
-    /// the η that it had at the λ before.
+    /// `most_leverage` or more alone supports some column, which a fit without that row would drop.
+    /// The Newton step is then no guide, so the row keeps its left-out η from the λ before.
     pub fn leave_out(
         &mut self,
         runtime: &Runtime,
@@ -199,7 +202,8 @@ impl<'a> Leverages<'a> {
         let has_lanes = matches!(self.factorization, Factorization::Direct) && self.z.has_lanes();
         let width = if has_lanes { LANES } else { 1 };
         let job = |first: usize, runtime: &Runtime| -> Result<Vec<LeftOut>> {
-            let (own, step) = (first..steps.len().min(first + width), steps.start + first);
+            let own = first..steps.len().min(first + width);
+            let step = steps.start + first;
             let fits = own.clone().map(|at| self.fit_at(runtime, steps.start + at));
             let fits = fits.collect::<Result<Vec<_>>>()?;
             let curvatures: Vec<&[f64]> = fits.iter().map(|fit| &fit.curvatures[..]).collect();
@@ -228,7 +232,7 @@ impl<'a> Leverages<'a> {
                 results.extend(job(only, runtime)?);
                 continue;
             }
-            // The last are the dearest, so they start first.
+            // The last λ cost the most, so they start first.
             let from_last = |index, runtime: &Runtime| job(some[some.len() - 1 - index], runtime);
             results.extend(
                 runtime
@@ -248,7 +252,8 @@ impl<'a> Leverages<'a> {
     }
 
     fn fit_at(&self, runtime: &Runtime, step: usize) -> Result<Fit> {
-        let (family, rows) = (self.problem.family, self.problem.weights.len());
+        let family = self.problem.family;
+        let rows = self.problem.weights.len();
         let mut eta = try_filled(self.path.intercepts[step], rows)?;
         eta.iter_mut()
             .zip(self.problem.offset.unwrap_or(&[]))
@@ -263,7 +268,8 @@ impl<'a> Leverages<'a> {
     /// The rows' forms at one λ, by a factorization of its own.
     fn forms(&self, runtime: &Runtime, step: usize, curvatures: &[f64]) -> Result<Vec<f64>> {
         let narrow_forms = |narrow: &Mat<f64>, ridge: &[f64], ratio: f64| {
-            let (z, all) = (Columns::dense(narrow), (0..ridge.len()).collect::<Vec<_>>());
+            let z = Columns::dense(narrow);
+            let all = (0..ridge.len()).collect::<Vec<_>>();
             let mut hessian = z.gram(runtime, &all, curvatures)?;
             ridge.iter().enumerate().for_each(|(j, ridge)| hessian[(j, j)] += ratio * ridge);
             z.forms(runtime, &all, hessian)

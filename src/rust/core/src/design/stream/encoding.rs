@@ -1,6 +1,7 @@
 //! The ways that a file stores a column.
 
-pub(super) use crate::kernels::two_bit::LOW_BITS;
+use crate::kernels::two_bit::{self, WORD_ROWS};
+use pulp::bytemuck::cast_slice_mut;
 use std::ffi::c_char;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -57,7 +58,8 @@ impl Encoding {
             Encoding::Raw => convert(column, out, |[byte]| f64::from(byte)),
             Encoding::Genotype => {
                 let fill = if missing == Missing::Mean {
-                    mean_genotype(column, out.len())
+                    let words = &mut vec![0; out.len().div_ceil(WORD_ROWS)];
+                    copy_codes(&column[..self.bytes(out.len())], out.len(), words)
                 } else {
                     f64::NAN
                 };
@@ -72,23 +74,16 @@ fn convert<const N: usize>(column: &[u8], out: &mut [f64], value: impl Fn([u8; N
     out.iter_mut().zip(column.as_chunks::<N>().0).for_each(|(out, &bytes)| *out = value(bytes));
 }
 
-/// Counts the codes 32 at a time. A variant that is missing in every sample has a mean of 0.
-fn mean_genotype(column: &[u8], rows: usize) -> f64 {
-    let (words, tail) = column[..rows / 4].as_chunks::<8>();
-    // Code 3 adds nothing to either count, so it pads the last word.
-    let mut last = [0xff; 8];
-    last[..tail.len()].copy_from_slice(tail);
-    if !rows.is_multiple_of(4) {
-        last[tail.len()] = column[rows / 4] | (0xff << (2 * (rows % 4)));
+/// Copies the codes of a .bed into whole words. Returns the mean of the known calls, or 0 if there
+/// are none.
+pub(super) fn copy_codes(codes: &[u8], samples: usize, words: &mut [u64]) -> f64 {
+    cast_slice_mut(words)[..codes.len()].copy_from_slice(codes);
+    words.iter_mut().for_each(|word| *word = u64::from_le(*word));
+    if !samples.is_multiple_of(WORD_ROWS) {
+        words[samples / WORD_ROWS] |= u64::MAX << (2 * (samples % WORD_ROWS));
     }
-    let (mut alleles, mut missing) = (0u64, 0u64);
-    for word in words.iter().chain([&last]).map(|&word| u64::from_le_bytes(word)) {
-        let (low, high) = (word & LOW_BITS, (word >> 1) & LOW_BITS);
-        let carriers = !low & LOW_BITS;
-        alleles += u64::from((carriers | ((carriers & !high) << 1)).count_ones());
-        missing += u64::from((low & !high).count_ones());
-    }
-    alleles as f64 / (rows as u64 - missing).max(1) as f64
+    let [twos, missing, ones, _] = two_bit::counts(words, None, samples);
+    (2 * twos + ones) as f64 / (samples - missing).max(1) as f64
 }
 
 fn expand(column: &[u8], values: [f64; 4], out: &mut [f64]) {

@@ -2,18 +2,17 @@
 //!
 //! Files are read, not mapped, so one that shrinks during a fit gives an error and not a crash.
 
-use super::{Encoding, Missing, Pgen};
+use super::disk::{runs, will_need, RangeReader};
+use super::encoding::{Encoding, Missing};
+use super::pgen::Pgen;
 use crate::design::{Matrix, Predictor};
-use crate::error::try_reserve;
 use crate::runtime::Runtime;
-use crate::{Error, Result};
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use crate::Result;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-/// Column-major, after a header.
+/// A file that holds a matrix column by column, after a header.
 pub struct StoredMatrix {
     pub path: PathBuf,
     pub encoding: Encoding,
@@ -24,51 +23,28 @@ pub struct StoredMatrix {
 }
 
 impl StoredMatrix {
-    /// Fetches each run of adjacent columns by one read into `bytes`.
-    fn for_each_run(
+    /// Where these columns are in the file.
+    fn bytes_of(&self, columns: Range<usize>) -> Range<u64> {
+        let stride = self.encoding.bytes(self.stored_rows) as u64;
+        let offset = |column: usize| self.header_bytes + column as u64 * stride;
+        offset(columns.start)..offset(columns.end)
+    }
+
+    /// Visits each column in turn. Adjacent ones are fetched by one read into `bytes`.
+    fn for_each(
         &self,
         columns: &[usize],
         bytes: &mut Vec<u8>,
         mut visit: impl FnMut(&[u8]),
     ) -> Result<()> {
-        let fail = |e: std::io::Error| Error::Unreadable(self.path.clone(), e.to_string());
-        let mut file = File::open(&self.path).map_err(fail)?;
-        let stride = self.encoding.bytes(self.stored_rows);
-        for run in columns.chunk_by(|a, b| a + 1 == *b) {
-            let len = run.len() * stride;
-            try_reserve(bytes, len.saturating_sub(bytes.len()))?;
-            bytes.resize(len.max(bytes.len()), 0);
-            file.seek(SeekFrom::Start(self.header_bytes + run[0] as u64 * stride as u64))
-                .map_err(fail)?;
-            file.read_exact(&mut bytes[..len]).map_err(fail)?;
-            visit(&bytes[..len]);
+        let mut file = RangeReader::open(&self.path)?;
+        for run in runs(columns) {
+            let stored = file.read(self.bytes_of(run), bytes)?;
+            stored.chunks(self.encoding.bytes(self.stored_rows)).for_each(&mut visit);
         }
         Ok(())
     }
 }
-
-/// Only a hint, so a failure is ignored. The mapping is never read.
-#[cfg(unix)]
-fn will_need(path: &Path, ranges: impl Iterator<Item = Range<u64>>) {
-    // Linux ignores the end of a longer request.
-    const MOST_BYTES: usize = 1 << 19;
-    let Ok(file) = File::open(path) else { return };
-    // A scattered choice of columns is not worth a request for each.
-    for range in ranges.filter(|range| range.end - range.start >= MOST_BYTES as u64 / 8) {
-        let len = (range.end - range.start) as usize;
-        let Ok(map) =
-            memmap2::MmapOptions::new().offset(range.start).len(len).map_raw_read_only(&file)
-        else {
-            return;
-        };
-        for start in (0..len).step_by(MOST_BYTES) {
-            let _ = map.advise_range(memmap2::Advice::WillNeed, start, MOST_BYTES.min(len - start));
-        }
-    }
-}
-
-#[cfg(not(unix))]
-fn will_need(_: &Path, _: impl Iterator<Item = Range<u64>>) {}
 
 pub enum PartStorage<'a> {
     File(StoredMatrix),
@@ -127,7 +103,8 @@ impl<'a> Files<'a> {
         missing: Missing,
         out: &mut [f64],
     ) -> Result<()> {
-        let (width, work) = (self.block_width(), out.len() * 4);
+        let width = self.block_width();
+        let work = out.len() * 4;
         let blocks = columns.chunks(width).zip(out.chunks_mut((width * self.rows()).max(1)));
         let results = runtime.map(work, blocks, |(columns, out)| {
             self.read(columns, missing, &mut Vec::new(), out)
@@ -162,12 +139,10 @@ impl<'a> Files<'a> {
     /// Asks the system to start reading these columns, so that the disk works while others are used.
     pub(super) fn read_ahead(&self, columns: &[u32]) {
         for (storage, indices) in self.by_part(columns) {
-            let runs = indices.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len());
+            let runs = runs(&indices);
             match storage {
                 PartStorage::File(stored) => {
-                    let stride = stored.encoding.bytes(stored.stored_rows) as u64;
-                    let offset = |column: usize| stored.header_bytes + column as u64 * stride;
-                    will_need(&stored.path, runs.map(|run| offset(run.start)..offset(run.end)));
+                    will_need(&stored.path, runs.map(|run| stored.bytes_of(run)))
                 }
                 PartStorage::Pgen(pgen) => {
                     will_need(pgen.path(), runs.map(|run| pgen.bytes_of(run)))
@@ -179,11 +154,9 @@ impl<'a> Files<'a> {
 
     /// Visits each of these columns of hard calls, as the 2-bit codes of a .bed.
     pub(super) fn visit_calls(&self, columns: &[u32], mut visit: impl FnMut(&[u8])) -> Result<()> {
-        let (stride, bytes) = (Encoding::Genotype.bytes(self.all_rows), &mut Vec::new());
+        let bytes = &mut Vec::new();
         self.by_part(columns).into_iter().try_for_each(|(storage, indices)| match storage {
-            PartStorage::File(stored) => {
-                stored.for_each_run(&indices, bytes, |run| run.chunks(stride).for_each(&mut visit))
-            }
+            PartStorage::File(stored) => stored.for_each(&indices, bytes, &mut visit),
             PartStorage::Pgen(pgen) => {
                 pgen.for_each(&indices, bytes, |variant| visit(variant.codes()))
             }
@@ -218,15 +191,9 @@ impl<'a> Files<'a> {
                 PartStorage::Pgen(pgen) => pgen.for_each(&indices, bytes, |variant| {
                     emit(&|out| variant.write(missing, out))
                 })?,
-                PartStorage::File(stored) => {
-                    stored.for_each_run(&indices, bytes, |run| {
-                        for column in run.chunks(stored.encoding.bytes(stored.stored_rows)) {
-                            emit(&|out| {
-                                stored.encoding.decode(column, stored.first_row, missing, out)
-                            });
-                        }
-                    })?;
-                }
+                PartStorage::File(stored) => stored.for_each(&indices, bytes, |column| {
+                    emit(&|out| stored.encoding.decode(column, stored.first_row, missing, out))
+                })?,
             }
         }
         Ok(())

@@ -1,12 +1,12 @@
 //! Columns of hard calls, read from a .bed or a .pgen without being expanded.
 
-use super::Files;
+use super::encoding::copy_codes;
+use super::files::Files;
 use crate::design::{Calls, Column, Matrix};
 use crate::error::try_filled;
 use crate::kernels::two_bit::{self, WORD_ROWS};
 use crate::runtime::Runtime;
 use crate::Result;
-use pulp::bytemuck::cast_slice_mut;
 
 /// The bytes fetched at a time, which stay in the cache until they are copied.
 const RUN_BYTES: usize = 1 << 18;
@@ -26,7 +26,8 @@ impl CallMatrix {
         columns: &[u32],
         chosen: Option<&[i32]>,
     ) -> Result<Self> {
-        let (samples, rows) = (files.all_rows, chosen.map_or(files.all_rows, <[i32]>::len));
+        let samples = files.all_rows;
+        let rows = chosen.map_or(files.all_rows, <[i32]>::len);
         let stride = rows.div_ceil(WORD_ROWS);
         let mut words = try_filled(0, stride * columns.len())?;
         let mut fills = try_filled(0.0, columns.len())?;
@@ -51,17 +52,6 @@ impl CallMatrix {
         outcomes.into_iter().collect::<Result<()>>()?;
         Ok(Self { rows, words, fills })
     }
-}
-
-/// Returns the mean of the known calls, or 0 if there are none.
-fn copy_codes(codes: &[u8], samples: usize, words: &mut [u64]) -> f64 {
-    cast_slice_mut(words)[..codes.len()].copy_from_slice(codes);
-    words.iter_mut().for_each(|word| *word = u64::from_le(*word));
-    if !samples.is_multiple_of(WORD_ROWS) {
-        words[samples / WORD_ROWS] |= u64::MAX << (2 * (samples % WORD_ROWS));
-    }
-    let [twos, missing, ones, _] = two_bit::counts(words, None, samples);
-    (2 * twos + ones) as f64 / (samples - missing).max(1) as f64
 }
 
 fn gather(whole: &[u64], chosen: &[i32], words: &mut [u64]) {

@@ -1,7 +1,8 @@
-//! The columns of a stream that are in memory, under their own numbers.
+//! The columns of a stream that are held in memory. Each keeps its index in x.
 
+use super::encoding::Missing;
+use super::files::Files;
 use super::genotype::CallMatrix;
-use super::{Files, Missing};
 use crate::design::{products_of_matrix, Column, Matrix, Transform};
 use crate::error::try_filled;
 use crate::kernels::sparse::Entries;
@@ -47,7 +48,8 @@ impl Matrix for HeldColumns {
     }
 
     fn column(&self, index: usize) -> Column<'_> {
-        let (position, rows) = (self.positions[index], self.rows());
+        let position = self.positions[index];
+        let rows = self.rows();
         match (position as usize).checked_sub(self.calls.columns()) {
             _ if position == ABSENT => Column::Sparse(Entries { rows: &[], values: &[] }),
             Some(position) => Column::Dense(&self.doubles[position * rows..][..rows]),

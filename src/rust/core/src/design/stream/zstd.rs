@@ -12,7 +12,7 @@ use std::path::Path;
 
 /// What went wrong with a file, before it is known by name.
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+enum ZstdFault {
     #[error("{0}")]
     Io(#[from] io::Error),
     #[error("{0}")]
@@ -25,7 +25,7 @@ enum Fault {
     NoRoom(io::Error),
 }
 
-impl From<FrameDecoderError> for Fault {
+impl From<FrameDecoderError> for ZstdFault {
     fn from(error: FrameDecoderError) -> Self {
         match error {
             FrameDecoderError::WindowSizeTooBig { .. }
@@ -37,12 +37,12 @@ impl From<FrameDecoderError> for Fault {
 
 /// Writes what `source` holds to the new file `target`.
 pub fn decompress_zstd(runtime: &Runtime, source: &Path, target: &Path) -> Result<()> {
-    let outcome = File::open(source).map_err(Fault::from).and_then(|input| {
-        let output = File::create(target).map_err(Fault::NoRoom)?;
+    let outcome = File::open(source).map_err(ZstdFault::from).and_then(|input| {
+        let output = File::create(target).map_err(ZstdFault::NoRoom)?;
         copy_frames(runtime, BufReader::new(input), output)
     });
     outcome.map_err(|fault| match fault {
-        Fault::Stopped(error) => error,
+        ZstdFault::Stopped(error) => error,
         fault => Error::Unreadable(source.into(), fault.to_string()),
     })
 }
@@ -52,7 +52,7 @@ fn copy_frames(
     runtime: &Runtime,
     mut input: impl BufRead,
     mut output: impl Write,
-) -> std::result::Result<(), Fault> {
+) -> std::result::Result<(), ZstdFault> {
     while !input.fill_buf()?.is_empty() {
         runtime.check()?;
         let mut frame = FrameDecoder::new();
@@ -64,7 +64,7 @@ fn copy_frames(
             })) => {
                 let skipped = io::copy(&mut input.by_ref().take(length.into()), &mut io::sink())?;
                 if skipped < length.into() {
-                    return Err(Fault::Damaged);
+                    return Err(ZstdFault::Damaged);
                 }
             }
             Err(error) => return Err(error.into()),
@@ -78,12 +78,12 @@ fn copy_frame(
     mut frame: FrameDecoder,
     mut input: impl Read,
     mut output: impl Write,
-) -> std::result::Result<(), Fault> {
+) -> std::result::Result<(), ZstdFault> {
     let mut written = 0;
     while !frame.is_finished() {
         runtime.check()?;
         frame.decode_blocks(&mut input, BlockDecodingStrategy::UptoBlocks(1))?;
-        written += frame.collect_to_writer(&mut output).map_err(Fault::NoRoom)? as u64;
+        written += frame.collect_to_writer(&mut output).map_err(ZstdFault::NoRoom)? as u64;
     }
     // The size and the checksum are optional, and the decoder checks neither.
     let has_right_size = [0, written].contains(&frame.content_size());
@@ -92,6 +92,6 @@ fn copy_frame(
     if frame.can_collect() == 0 && has_right_size && has_right_sum {
         Ok(())
     } else {
-        Err(Fault::Damaged)
+        Err(ZstdFault::Damaged)
     }
 }

@@ -53,7 +53,8 @@ impl<'a> Cursor<'a> {
             len if len > samples as u64 => return Err("it lists more samples than there are"),
             len => len as usize,
         };
-        let (groups, width) = (len.div_ceil(GROUP), sample_bytes(samples));
+        let groups = len.div_ceil(GROUP);
+        let width = sample_bytes(samples);
         let firsts = self.take(groups * width)?;
         // The sizes of the groups serve only to skip some.
         self.take(groups - 1)?;

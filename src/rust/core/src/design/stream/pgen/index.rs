@@ -3,8 +3,8 @@
 //! Nothing is allocated for a count in the header until the file is known to be large enough.
 
 use super::cursor::little_endian;
+use super::fault::PgenFault;
 use super::record::RecordType;
-use super::Fault;
 use crate::error::{try_filled, try_reserve};
 use std::fs::File;
 use std::io::Read;
@@ -22,7 +22,7 @@ pub struct Index {
     pub starts: Vec<u64>,
 }
 
-/// The lead of the header, and the file just after it.
+/// The first twelve bytes of the header, and the file positioned just after them.
 struct Header {
     file: File,
     file_bytes: u64,
@@ -32,12 +32,12 @@ struct Header {
 }
 
 impl Index {
-    pub fn read(mut file: File) -> Result<Self, Fault> {
+    pub fn read(mut file: File) -> Result<Self, PgenFault> {
         let mut lead = Vec::new();
         file.by_ref().take(LEAD_BYTES).read_to_end(&mut lead)?;
         let file_bytes = file.metadata()?.len();
         let Some(&[mode, ..]) = lead.strip_prefix(&MAGIC) else {
-            return Err(Fault::NotPgen);
+            return Err(PgenFault::NotPgen);
         };
         lead.resize(LEAD_BYTES as usize, 0);
         let [variants, samples] = [3, 7].map(|at| little_endian(&lead[at..at + 4]) as usize);
@@ -47,7 +47,7 @@ impl Index {
             0x03 => header.fixed_width(RecordType::ALL_DOSAGES, 2),
             0x04 => header.fixed_width(RecordType::ALL_PHASED_DOSAGES, 4),
             0x10 | 0x11 => header.variable_width(mode == 0x11),
-            _ => Err(Fault::Mode(mode)),
+            _ => Err(PgenFault::Mode(mode)),
         }
     }
 
@@ -58,12 +58,12 @@ impl Index {
 }
 
 impl Header {
-    fn check_size(&self, needed: u64, may_be_longer: bool) -> Result<(), Fault> {
+    fn check_size(&self, needed: u64, may_be_longer: bool) -> Result<(), PgenFault> {
         if self.file_bytes < needed || (self.file_bytes > needed && !may_be_longer) {
-            return Err(Fault::Size { found: self.file_bytes, needed });
+            return Err(PgenFault::Size { found: self.file_bytes, needed });
         }
         if self.samples == 0 || self.variants == 0 {
-            return Err(Fault::Header("it counts no samples or no variants"));
+            return Err(PgenFault::Header("it counts no samples or no variants"));
         }
         Ok(())
     }
@@ -73,7 +73,7 @@ impl Header {
         u64::from(self.format >> 6 == 3) * variants.div_ceil(8) as u64
     }
 
-    fn fixed_width(self, kind: RecordType, dosage_bytes: u64) -> Result<Index, Fault> {
+    fn fixed_width(self, kind: RecordType, dosage_bytes: u64) -> Result<Index, PgenFault> {
         let Self { variants, samples, .. } = self;
         let first = LEAD_BYTES + self.flag_bytes(variants);
         let width = samples.div_ceil(4) as u64 + dosage_bytes * samples as u64;
@@ -85,13 +85,14 @@ impl Header {
     }
 
     /// Extensions lie before and after the records, and may be ignored.
-    fn variable_width(mut self, has_extensions: bool) -> Result<Index, Fault> {
+    fn variable_width(mut self, has_extensions: bool) -> Result<Index, PgenFault> {
         let Self { variants, samples, format, .. } = self;
         if format & 8 != 0 {
-            return Err(Fault::Header("it stores the records' lengths in an unknown way"));
+            return Err(PgenFault::Header("it stores the records' lengths in an unknown way"));
         }
         let types_per_byte = if format & 4 == 0 { 2 } else { 1 };
-        let (length_bytes, allele_bytes) = (usize::from(format & 3) + 1, format >> 4 & 3);
+        let length_bytes = usize::from(format & 3) + 1;
+        let allele_bytes = format >> 4 & 3;
         let blocks = || (0..variants).step_by(BLOCK).map(|first| BLOCK.min(variants - first));
         let block_bytes = |count: usize| {
             let per_variant = length_bytes + usize::from(allele_bytes);
@@ -110,7 +111,9 @@ impl Header {
         try_reserve(&mut starts, variants + 1)?;
         for ((count, size), offset) in blocks().zip(sizes).zip(offsets()) {
             if offset != end {
-                return Err(Fault::Header("a block of variants is not where the last one ends"));
+                return Err(PgenFault::Header(
+                    "a block of variants is not where the last one ends",
+                ));
             }
             let block = self.next_bytes(size)?;
             let (packed, lengths) = block.split_at(count.div_ceil(types_per_byte));
@@ -120,7 +123,9 @@ impl Header {
                     _ => packed[k / 2] >> (4 * (k % 2)) & 15,
                 });
                 if k == 0 && kind.is_ld_compressed() {
-                    return Err(Fault::Header("the first variant of a block refers to another"));
+                    return Err(PgenFault::Header(
+                        "the first variant of a block refers to another",
+                    ));
                 }
                 types.push(kind);
                 starts.push(end);
@@ -132,7 +137,7 @@ impl Header {
         Ok(Index { samples, types, starts })
     }
 
-    fn next_bytes(&mut self, len: u64) -> Result<Vec<u8>, Fault> {
+    fn next_bytes(&mut self, len: u64) -> Result<Vec<u8>, PgenFault> {
         let mut bytes = try_filled(0, len as usize)?;
         self.file.read_exact(&mut bytes)?;
         Ok(bytes)

@@ -15,16 +15,16 @@ const MISSING_DOSAGE: u16 = u16::MAX;
 #[derive(Clone, Copy)]
 pub struct RecordType(pub u8);
 
-/// How the hard calls are stored. A list is of the samples that differ from the rest of it.
-enum Calls {
+/// How the hard calls are stored. A difflist gives the samples that are exceptions, and their calls.
+enum CallCoding {
     Plain,
-    /// A bit that picks one of the two commonest calls, and a list.
+    /// One bit for each sample picks one of the two commonest calls, and a difflist follows.
     OneBit,
-    /// A list against the last variant that is not stored so; then perhaps 0 and 2 are swapped.
+    /// A difflist changes the last variant that is not LD-compressed. Inverting then swaps 0 and 2.
     LdCompressed {
         is_inverted: bool,
     },
-    /// A list against this call.
+    /// Every sample that is not in the difflist has this call.
     Mostly(u8),
     Reserved,
 }
@@ -43,13 +43,13 @@ impl RecordType {
     pub const ALL_DOSAGES: Self = Self(0x40);
     pub const ALL_PHASED_DOSAGES: Self = Self(0xc0);
 
-    fn calls(self) -> Calls {
+    fn calls(self) -> CallCoding {
         match self.0 & 7 {
-            0 => Calls::Plain,
-            1 => Calls::OneBit,
-            code @ (2 | 3) => Calls::LdCompressed { is_inverted: code == 3 },
-            5 => Calls::Reserved,
-            code => Calls::Mostly(code - 4),
+            0 => CallCoding::Plain,
+            1 => CallCoding::OneBit,
+            code @ (2 | 3) => CallCoding::LdCompressed { is_inverted: code == 3 },
+            5 => CallCoding::Reserved,
+            code => CallCoding::Mostly(code - 4),
         }
     }
 
@@ -63,7 +63,7 @@ impl RecordType {
     }
 
     pub fn is_ld_compressed(self) -> bool {
-        matches!(self.calls(), Calls::LdCompressed { .. })
+        matches!(self.calls(), CallCoding::LdCompressed { .. })
     }
 
     pub fn has_dosages(self) -> bool {
@@ -99,7 +99,7 @@ impl Variant {
         Ok(Self { samples, codes: try_filled(0, samples.div_ceil(4))?, dosages })
     }
 
-    /// `base` holds the calls of the last record that is not LD-compressed, and is kept so.
+    /// `base` holds the calls of the last record that is not LD-compressed, and this updates it.
     pub fn read(&mut self, kind: RecordType, record: &[u8], base: &mut [u8]) -> Parsed<()> {
         let mut rest = self.read_calls(kind, record, base)?;
         if kind.is_multiallelic() {
@@ -120,7 +120,7 @@ impl Variant {
         Ok(())
     }
 
-    /// Returns the rest of the record.
+    /// Decodes the hard calls, and returns the rest of the record.
     pub fn read_calls<'a>(
         &mut self,
         kind: RecordType,
@@ -129,12 +129,12 @@ impl Variant {
     ) -> Parsed<Cursor<'a>> {
         let mut rest = Cursor(record);
         match kind.calls() {
-            Calls::Plain => self.codes.copy_from_slice(rest.bits(2 * self.samples)?),
-            Calls::OneBit => {
+            CallCoding::Plain => self.codes.copy_from_slice(rest.bits(2 * self.samples)?),
+            CallCoding::OneBit => {
                 self.read_commonest(&mut rest)?;
                 self.patch(&mut rest)?;
             }
-            Calls::LdCompressed { is_inverted } => {
+            CallCoding::LdCompressed { is_inverted } => {
                 self.codes.copy_from_slice(base);
                 self.patch(&mut rest)?;
                 if is_inverted {
@@ -142,11 +142,11 @@ impl Variant {
                 }
                 return Ok(rest);
             }
-            Calls::Mostly(call) => {
+            CallCoding::Mostly(call) => {
                 self.codes.fill(call * LOW);
                 self.patch(&mut rest)?;
             }
-            Calls::Reserved => return Err("its type is unknown"),
+            CallCoding::Reserved => return Err("its type is unknown"),
         }
         base.copy_from_slice(&self.codes);
         Ok(rest)
@@ -179,8 +179,8 @@ impl Variant {
         })
     }
 
-    /// One bit says whether only some heterozygotes are phased. A bit for each follows: its phase,
-    /// or else whether it has one, and then the phases follow in turn.
+    /// The first bit says whether only some heterozygotes are phased. If all are, a bit for each gives
+    /// its phase. If not, a bit for each says whether it is phased, and those phases follow.
     fn skip_phase(&self, rest: &mut Cursor) -> Parsed<()> {
         let count = |byte: u8| (byte & !(byte >> 1) & LOW).count_ones() as usize;
         let (whole, last) = self.codes.split_at(self.samples / 4);
@@ -195,7 +195,8 @@ impl Variant {
     }
 
     fn read_dosages(&mut self, kind: RecordType, rest: &mut Cursor) -> Parsed<()> {
-        let (samples, dosages) = (self.samples, &mut self.dosages);
+        let samples = self.samples;
+        let dosages = &mut self.dosages;
         dosages.clear();
         let mut add = |sample: usize| dosages.push((sample as u32, f32::NAN));
         match kind.dosed() {
@@ -207,7 +208,8 @@ impl Variant {
                 (0..samples).filter(|i| flags[i / 8] >> (i % 8) & 1 == 1).for_each(add);
             }
         }
-        let (count, is_everybody) = (dosages.len(), kind.dosed() == Dosed::Everybody);
+        let count = dosages.len();
+        let is_everybody = kind.dosed() == Dosed::Everybody;
         for ((_, dosage), &bytes) in dosages.iter_mut().zip(rest.take(2 * count)?.as_chunks().0) {
             match u16::from_le_bytes(bytes) {
                 MISSING_DOSAGE if is_everybody => {}
