@@ -61,7 +61,7 @@ first_stage <- function(model) {
   spec <- problem_spec(model)
   columns_per_row <- sum(model$settings$factors == 1) / sum(spec$weights > 0)
   strength <- null_curvature(spec, model$settings) * columns_per_row
-  # Lambda sets the yardstick of the certificate, so it takes the units of y.
+  # Lambda sets the KKT scale of the certificate, so it takes the units of y.
   spec$lambda <- strength * (spec$threshold %||% 1)
   if (spec$loss == "gaussian") {
     spec$lambda <- strength * min(response_spreads(spec$y, spec$weights, spec$intercept))

@@ -6,7 +6,7 @@ use crate::r_api::Input;
 use crate::session::run;
 use crate::{design, host, output};
 use extendr_api::prelude::*;
-use strongnet_core::design::stream::{Batch, Checkpoint, Files, Findings, Judge, Pass};
+use strongnet_core::design::stream::{Batch, Checkpoint, Files, Findings, KktCheck, Pass};
 use strongnet_core::design::{Matrix, Stream};
 use strongnet_core::{check_stream, Reserve, Result, Runtime};
 
@@ -57,7 +57,7 @@ impl Stream for HostedFiles<'_> {
 
     /// The workers have the fit's spec, and so make their own judge. Folds go to workers whole, so
     /// there is only one fit here.
-    fn pass(&self, runtime: &Runtime, pass: &Pass, judge: &dyn Judge) -> Result<Vec<Findings>> {
+    fn pass(&self, runtime: &Runtime, pass: &Pass, judge: &dyn KktCheck) -> Result<Vec<Findings>> {
         if self.pass.is_null() {
             return self.files.pass(runtime, pass, judge);
         }
@@ -77,7 +77,7 @@ impl Stream for HostedFiles<'_> {
                 violations: reply.doubles("violations")?.to_vec(),
                 strong: reply.doubles("strong")?.to_vec(),
                 priorities: reply.indices("groups")?.into_iter().zip(priorities).collect(),
-                lightest: reply.number("lightest")?,
+                least_factor: reply.number("least_factor")?,
                 lost_constants: reply.indices("lost_constants")?,
             });
         }
@@ -117,7 +117,7 @@ fn engine_pass(x: Robj, spec: Robj, request: Robj, threads: i32) -> List {
             strong = found.strong,
             groups = output::indices(&groups)?,
             priorities = output::copied("double", &priorities)?,
-            lightest = found.lightest,
+            least_factor = found.least_factor,
             lost_constants = output::indices(&found.lost_constants)?
         )
         .into())

@@ -4,9 +4,8 @@
 use crate::design::stream::{Batch, Findings, Pass};
 use crate::design::{self, Design, Matrix, Predictor, Standardized};
 use crate::error::try_filled;
-use crate::family::Family;
 use crate::kernels::dense;
-use crate::penalty::{Block, Regularization, ScalarTerm, Yardstick};
+use crate::penalty::{Block, KktScale, Regularization, ScalarTerm};
 use crate::problem::Problem;
 use crate::runtime::Runtime;
 use crate::screening::check_stream;
@@ -62,20 +61,19 @@ impl Coefficients<'_> {
         constants
     }
 
-    /// The loss at one λ.
-    pub(crate) fn loss(
+    /// η at one λ.
+    pub(crate) fn eta(
         &self,
         runtime: &Runtime,
         x: &dyn Matrix,
-        family: &dyn Family,
         offset: Option<&[f64]>,
         step: usize,
-    ) -> Result<f64> {
+    ) -> Vec<f64> {
         let len = x.rows() * self.matrices.len();
         let mut eta = offset.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
         let constants = self.add_to(runtime, x, |_| 0.0, step, &mut eta);
         add_constants(&mut eta, &constants);
-        family.evaluate(&eta, &mut vec![0.0; len])
+        eta
     }
 }
 
@@ -168,7 +166,7 @@ pub fn inner_products(
     Ok(x.transforms.iter().map(|t| (t.multiplier, t.size().powi(2))).unzip())
 }
 
-/// The largest KKT violation at each λ, as a fraction of the yardstick. It is infinite
+/// The largest KKT violation at each λ, as a fraction of the KKT scale. It is infinite
 /// where a coefficient breaks a limit or an exclusion.
 pub fn violations(
     runtime: &Runtime,
@@ -212,7 +210,7 @@ pub(crate) fn check(
         }
     };
     let (x, _) = Standardized::scan(runtime, matrix, problem.weights, problem.scaling, false)?;
-    let mut lightest = problem.regularization.lightest(|j| x.size(j));
+    let mut least_factor = problem.regularization.least_factor(|j| x.size(j));
     let mut findings = None;
     if let Design::Streamed(stream) = design {
         let residuals = (0..lambdas.len())
@@ -230,7 +228,7 @@ pub(crate) fn check(
             Pass { scaling: problem.scaling, groups, range: groups.all(), held: &inside, batches };
         let outside = check_stream(runtime, stream, &pass, &[problem.regularization])?.remove(0);
         worst.clone_from(&outside.violations);
-        lightest = outside.lightest;
+        least_factor = outside.least_factor;
         findings = Some(outside);
     }
     let (columns, responses) = (groups.columns_of(&inside), path.matrices.len());
@@ -246,12 +244,12 @@ pub(crate) fn check(
         for response in 0..responses {
             path.nonzeros(response, step).for_each(|(j, b)| beta[j * responses + response] = b);
         }
-        let yardstick = Yardstick::new(alpha, lambda, lightest, null_residual);
+        let kkt_scale = KktScale::new(alpha, lambda, least_factor, null_residual);
         let intercepts = residual
             .chunks(matrix.rows())
             .filter(|_| problem.has_intercept)
-            .map(|r| dense::sum(r).abs() / yardstick.of(0.0, 1.0));
-        let mut terms = Terms::default();
+            .map(|r| dense::sum(r).abs() / kkt_scale.of(0.0, 1.0));
+        let mut terms = GroupBuffers::default();
         let of_groups = groups.split(&inside, &products, responses).map(|(group, products)| {
             let size = problem.regularization.group_size(group, |j| x.size(j));
             match terms.violation(
@@ -262,7 +260,7 @@ pub(crate) fn check(
                 products,
             ) {
                 f64::INFINITY => f64::INFINITY,
-                violation => violation / yardstick.of(problem.regularization.factor(group), size),
+                violation => violation / kkt_scale.of(problem.regularization.factor(group), size),
             }
         });
         *worst = intercepts.chain(of_groups).fold(*worst, f64::max);
@@ -275,13 +273,13 @@ pub(crate) fn check(
 
 /// One group's standardized coefficients, gradient and limits, in buffers that are reused.
 #[derive(Default)]
-struct Terms {
+struct GroupBuffers {
     b: Vec<f64>,
     gradient: Vec<f64>,
     limits: Vec<(f64, f64)>,
 }
 
-impl Terms {
+impl GroupBuffers {
     fn violation(
         &mut self,
         regularization: &Regularization,

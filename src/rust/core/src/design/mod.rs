@@ -9,61 +9,44 @@ mod column;
 mod combine;
 mod gram;
 mod groups;
+mod lines;
 mod matrices;
+mod matrix;
+mod operator;
 mod packed;
+mod panels;
 mod predictor;
 mod products;
 mod recoded;
-mod rows;
+mod rounding;
 mod sketch;
 mod standardized;
 pub mod stream;
 #[cfg(test)]
 mod tests;
+mod transform;
 
-use calls::products_of_matrix;
 pub use calls::Calls;
 pub use column::Column;
 pub use combine::combine;
-pub use gram::weighted_gram;
+pub use gram::{add_outer_square, add_row_products, cross_products, panel_width, row_cost};
+pub use gram::{weighted_cross, weighted_gram, write_gram_columns};
 pub use groups::Groups;
+pub use lines::Lines;
 pub use matrices::{DenseMatrix, SparseMatrix};
-pub use packed::{Packed, PACKING_COST};
-pub use predictor::{Codes, Predictor, Values};
-pub use products::{cost, power_iteration, products};
+pub use matrix::Matrix;
+pub use operator::{CopyStore, Operator};
+pub use predictor::{Predictor, Values};
+pub use products::{cost, products};
+use recoded::products_of_matrix;
 pub use recoded::Recoded;
 pub use sketch::{RoundedVector, Sketch};
-pub use standardized::{Scaling, Standardized, Transform};
+pub use standardized::Standardized;
 pub use stream::Stream;
+pub use transform::{Scaling, Transform};
 
 #[derive(Clone, Copy)]
 pub enum Design<'a> {
     InMemory(&'a dyn Matrix),
     Streamed(&'a dyn Stream),
-}
-
-pub trait Matrix: Sync {
-    fn rows(&self) -> usize;
-    fn columns(&self) -> usize;
-    fn column(&self, index: usize) -> Column<'_>;
-    /// The number of values stored, which is the cost of one pass.
-    fn entries(&self) -> usize;
-
-    /// Whether every column that has any values has them all.
-    fn is_dense(&self) -> bool {
-        self.entries() == self.rows() * self.columns()
-    }
-
-    /// `zᵀv` for each of `columns`, given `total = Σv`. One call for many keeps the loop tight.
-    fn products(
-        &self,
-        columns: &[u32],
-        transforms: &[Transform],
-        v: &[f64],
-        total: f64,
-    ) -> Vec<f64> {
-        let product =
-            |&j: &u32| transforms[j as usize].apply(self.column(j as usize)).dot(v, total);
-        columns.iter().map(product).collect()
-    }
 }

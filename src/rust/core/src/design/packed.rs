@@ -1,16 +1,13 @@
 //! Sparse predictors laid out for many passes in a row: once by column for `Zᵀv`, and once by row
-//! for `Zβ`. Both are then gathers, and threads write to separate parts of the result. Long columns
-//! have a layout of their own.
+//! for `Zβ`. Both are then gathers, and threads write to separate parts of the result.
 
-mod tall;
-
-use super::rows::Lines;
+use super::lines::Lines;
 use super::{combine, products, Predictor};
 use crate::kernels::dense;
 use crate::kernels::sliced::Sliced;
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::Runtime;
 use crate::Result;
-use tall::Tall;
+use std::ops::Range;
 
 /// The entries that one thread takes at a time.
 const PIECE_ENTRIES: usize = 40_000;
@@ -22,19 +19,13 @@ pub const PACKING_COST: usize = 60;
 struct Pieces(Vec<(Sliced, usize)>);
 
 impl Pieces {
-    fn new(runtime: &Runtime, Lines { starts, entries }: Lines) -> Result<Self> {
-        let count = (entries.len() / PIECE_ENTRIES).max(1).next_multiple_of(2);
-        let edge = |piece: usize| match piece == count {
-            true => starts.len() - 1,
-            false => starts.partition_point(|&start| start * count < piece * entries.len()),
+    fn new(runtime: &Runtime, lines: Lines) -> Result<Self> {
+        let runs =
+            lines.even_runs((lines.entries.len() / PIECE_ENTRIES).max(1).next_multiple_of(2));
+        let slice = |run: Range<usize>| {
+            (Sliced::new(&lines.starts[run.start..=run.end], &lines.entries), run.len())
         };
-        let slice = |piece| {
-            (
-                Sliced::new(&starts[edge(piece)..=edge(piece + 1)], &entries),
-                edge(piece + 1) - edge(piece),
-            )
-        };
-        runtime.map(PACKING_COST * entries.len(), 0..count, slice).map(Self)
+        runtime.map(PACKING_COST * lines.entries.len(), runs.into_iter(), slice).map(Self)
     }
 
     /// Sets each run of `out` to `start`, and adds its product with x.
@@ -56,47 +47,7 @@ impl Pieces {
     }
 }
 
-pub struct Packed(Layout);
-
-enum Layout {
-    Tall(Tall),
-    Twofold(Twofold),
-}
-
-impl Packed {
-    pub fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
-        Ok(Self(match Tall::suits(predictors, rows) && runtime.takes(Shortcut::TallPacking) {
-            true => Layout::Tall(Tall::new(runtime, predictors, rows)?),
-            false => Layout::Twofold(Twofold::new(runtime, predictors, rows)?),
-        }))
-    }
-
-    /// The cost of a pass over `predictors`, which begin with the packed ones.
-    pub fn cost(&self, predictors: &[Predictor]) -> usize {
-        match &self.0 {
-            Layout::Tall(tall) => tall.cost(predictors),
-            Layout::Twofold(twofold) => twofold.cost(predictors),
-        }
-    }
-
-    /// `out = Zᵀv`.
-    pub fn products(&self, runtime: &Runtime, z: &[Predictor], v: &[f64], out: &mut [f64]) {
-        match &self.0 {
-            Layout::Tall(tall) => tall.products(runtime, z, v, out),
-            Layout::Twofold(twofold) => twofold.products(runtime, z, v, out),
-        }
-    }
-
-    /// `out += Zβ`.
-    pub fn combine(&self, runtime: &Runtime, z: &[Predictor], beta: &[f64], out: &mut [f64]) {
-        match &self.0 {
-            Layout::Tall(tall) => tall.combine(runtime, z, beta, out),
-            Layout::Twofold(twofold) => twofold.combine(runtime, z, beta, out),
-        }
-    }
-}
-
-struct Twofold {
+pub struct Packed {
     by_column: Pieces,
     by_row: Pieces,
     entries: usize,
@@ -106,8 +57,8 @@ struct Twofold {
     dense_positions: Vec<usize>,
 }
 
-impl Twofold {
-    fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
+impl Packed {
+    pub fn new(runtime: &Runtime, predictors: &[Predictor], rows: usize) -> Result<Self> {
         let of_sparse = |get: fn(&Predictor) -> f64| {
             predictors.iter().map(|z| if z.is_sparse() { get(z) } else { 0.0 }).collect()
         };
@@ -124,7 +75,8 @@ impl Twofold {
         })
     }
 
-    fn cost(&self, predictors: &[Predictor]) -> usize {
+    /// The cost of a pass over `predictors`, which begin with the packed ones.
+    pub fn cost(&self, predictors: &[Predictor]) -> usize {
         ENTRY_COST * self.entries
             + self.unpacked(predictors.len()).map(|at| predictors[at].cost()).sum::<usize>()
     }
@@ -133,7 +85,14 @@ impl Twofold {
         self.dense_positions.iter().copied().chain(self.centres.len()..count)
     }
 
-    fn products(&self, runtime: &Runtime, predictors: &[Predictor], v: &[f64], out: &mut [f64]) {
+    /// `out = Zᵀv`.
+    pub fn products(
+        &self,
+        runtime: &Runtime,
+        predictors: &[Predictor],
+        v: &[f64],
+        out: &mut [f64],
+    ) {
         let packed = &mut out[..self.centres.len()];
         self.by_column.multiply(runtime, ENTRY_COST * self.entries, v, |out| out.fill(0.0), packed);
         dense::axpy(packed, -dense::sum(v), &self.centres);
@@ -144,7 +103,14 @@ impl Twofold {
         self.unpacked(out.len()).zip(found).for_each(|(at, product)| out[at] = product);
     }
 
-    fn combine(&self, runtime: &Runtime, predictors: &[Predictor], beta: &[f64], out: &mut [f64]) {
+    /// `out += Zβ`.
+    pub fn combine(
+        &self,
+        runtime: &Runtime,
+        predictors: &[Predictor],
+        beta: &[f64],
+        out: &mut [f64],
+    ) {
         let mut scaled = self.multipliers.clone();
         dense::multiply_by(&mut scaled, beta);
         let shift = dense::dot(&scaled, &self.centres);

@@ -7,7 +7,7 @@ use crate::kernels::{
 };
 use crate::Result;
 use std::ops::Range;
-use typed_arena::Arena;
+use std::sync::OnceLock;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Values<'a> {
@@ -19,9 +19,6 @@ pub enum Values<'a> {
     /// The same, for products in single precision.
     RoundedCalls(Calls<'a>),
 }
-
-/// Owns the codes of rounded predictors.
-pub type Codes = Arena<Vec<i16>>;
 
 /// `z = (x − centre)·multiplier`, never formed. A sparse `x` has its centre applied
 /// through the sum of the other vector, which is why methods ask for that `total`.
@@ -43,16 +40,20 @@ impl<'a> Predictor<'a> {
         Self { values, centre, multiplier }
     }
 
-    /// A copy to about five digits, in a quarter of the bytes. `scratch` has a value per row.
-    pub fn rounded(&self, codes: &'a Codes, scratch: &mut [f64]) -> Result<Self> {
+    /// A copy to about five digits, in a quarter of the bytes. It is kept in the empty `slot`.
+    /// `scratch` has a value for each row.
+    pub fn rounded(&self, slot: &'a OnceLock<Vec<i16>>, scratch: &mut [f64]) -> Result<Self> {
         if let Values::Calls(x) = self.values {
             return Ok(Self { values: Values::RoundedCalls(x), ..*self });
         }
         self.write(0..scratch.len(), scratch);
-        let step = dense::largest_deviation(scratch, 0.0).max(1e-300) / f64::from(i16::MAX);
-        let words = codes.alloc(try_filled(0, scratch.len() + PADDING)?);
-        quantized::round_to_words(scratch, 1.0 / step, words);
-        Ok(Self { values: Values::Rounded(words), centre: 0.0, multiplier: step })
+        let mut words = try_filled(0, scratch.len() + PADDING)?;
+        let step = quantized::to_words(scratch, &mut words);
+        Ok(Self {
+            values: Values::Rounded(slot.get_or_init(|| words)),
+            centre: 0.0,
+            multiplier: step,
+        })
     }
 
     /// The time of one product, in units of one dense multiply-add.
@@ -77,6 +78,19 @@ impl<'a> Predictor<'a> {
 
     pub fn is_sparse(&self) -> bool {
         matches!(self.values, Values::Sparse(_))
+    }
+
+    /// The raw entries of a sparse predictor. Any other has none.
+    pub fn stored(&self) -> Entries<'a> {
+        match self.values {
+            Values::Sparse(x) => x,
+            _ => Entries { rows: &[], values: &[] },
+        }
+    }
+
+    /// `multiple·z`.
+    pub fn times(self, multiple: f64) -> Self {
+        Self { multiplier: self.multiplier * multiple, ..self }
     }
 
     pub fn calls(&self) -> Option<Calls<'a>> {

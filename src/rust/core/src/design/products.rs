@@ -1,14 +1,14 @@
 //! `ZᵀV` for a list of predictors. Several vectors are stored one after another; products are
 //! stored by predictor, the vector varying fastest.
 
-use super::calls::{Panels, TABULATED_COLUMNS};
+use super::panels::{Panels, TABULATED_COLUMNS};
 use super::Predictor;
 use super::Values::{Calls, Dense, Rounded, RoundedCalls, Sparse};
 use crate::kernels::dense::{self, Centred};
 use crate::kernels::rounded::{self, Singles};
 use crate::kernels::rounded_calls;
 use crate::kernels::sparse::{self, LANES};
-use crate::kernels::two_bit::{self, Coded};
+use crate::kernels::two_bit::{self, TwoBitColumn};
 use crate::runtime::Runtime;
 use std::sync::OnceLock;
 
@@ -26,30 +26,6 @@ pub fn cost(predictors: &[Predictor]) -> usize {
     predictors.iter().map(Predictor::cost).sum()
 }
 
-/// Improves `u` towards the leading eigenvector of `Z·diag(scales)·ZᵀW`, and returns an estimate of
-/// its eigenvalue from below.
-pub fn power_iteration(
-    runtime: &Runtime,
-    predictors: &[Predictor],
-    (weights, scales): (&[f64], &[f64]),
-    u: &mut [f64],
-    steps: usize,
-) -> f64 {
-    let (mut weighted, mut loadings) = (vec![0.0; u.len()], vec![0.0; predictors.len()]);
-    let mut eigenvalue = 0.0;
-    for _ in 0..steps {
-        let size = dense::weighted_square(u, 0.0, weights).sqrt().max(1e-150);
-        weighted.fill(0.0);
-        dense::add_weighted(&mut weighted, 1.0 / size, u, 0.0, weights);
-        products(runtime, predictors, &weighted, u.len(), &mut loadings);
-        eigenvalue = dense::weighted_square(&loadings, 0.0, scales);
-        dense::multiply_by(&mut loadings, scales);
-        u.fill(0.0);
-        super::combine(runtime, predictors, &loadings, u.len(), u);
-    }
-    eigenvalue
-}
-
 /// `out = ZᵀV`.
 pub fn products(
     runtime: &Runtime,
@@ -61,10 +37,9 @@ pub fn products(
     let vectors = &vectors.chunks_exact(rows).collect::<Vec<_>>()[..];
     let totals: Vec<f64> = vectors.iter().map(|v| dense::sum(v)).collect();
     if vectors.len() >= LEAST_TABULATED_VECTORS && are_many_calls(predictors) {
-        // Without room for the panels, the tiles below still serve.
-        if let Ok(panels) = Panels::new(vectors, rows, |row| row) {
-            return tabulated_products(runtime, predictors, (vectors, &totals), &panels, out);
-        }
+        // The allocator notes a lack of memory, which the caller's next `Runtime::check` reports.
+        let Ok(panels) = Panels::new(vectors, rows, |row| row) else { return out.fill(f64::NAN) };
+        return tabulated_products(runtime, predictors, (vectors, &totals), &panels, out);
     }
     let singles: OnceLock<Vec<Singles>> = OnceLock::new();
     let singles =
@@ -190,7 +165,7 @@ impl Tiles for ([Centred<'_>; 4], &[&[f64]]) {
     }
 }
 
-impl Tiles for ([Coded<'_>; 4], &[&[f64]]) {
+impl Tiles for ([TwoBitColumn<'_>; 4], &[&[f64]]) {
     fn tile<const V: usize>(&self, first: usize) -> [[f64; V]; 4] {
         two_bit::tile(&self.0, &std::array::from_fn(|v| self.1[first + v]))
     }

@@ -1,10 +1,10 @@
 //! A dense matrix whose columns of 0, 1 and 2 are copied into two bits each, without error.
 //! Genotypes and dummies then take a thirty-second of the memory's bandwidth.
 
-use super::{products_of_matrix, Calls, Column, Matrix, Transform};
+use super::{products, Calls, Column, Matrix, Predictor, Transform};
 use crate::error::try_filled;
 use crate::kernels::two_bit::{self, LOW_BITS, WORD_ROWS};
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::{Runtime, Shortcut, Tuning};
 use crate::Result;
 
 /// The columns that are tried first, and how many of them may fail.
@@ -105,4 +105,21 @@ impl Matrix for Recoded<'_> {
     fn products(&self, columns: &[u32], transforms: &[Transform], v: &[f64], _: f64) -> Vec<f64> {
         products_of_matrix(self, columns, transforms, v)
     }
+}
+
+/// `Matrix::products` where four columns of calls share each reading of v, which is far larger than
+/// they are.
+pub fn products_of_matrix(
+    x: &impl Matrix,
+    columns: &[u32],
+    transforms: &[Transform],
+    v: &[f64],
+) -> Vec<f64> {
+    let predictor = |&j: &u32| transforms[j as usize].apply(x.column(j as usize));
+    let predictors: Vec<Predictor> = columns.iter().map(predictor).collect();
+    let mut out = vec![0.0; columns.len()];
+    if !out.is_empty() {
+        products(&Runtime::new(1, None, Tuning::default()), &predictors, v, v.len(), &mut out);
+    }
+    out
 }

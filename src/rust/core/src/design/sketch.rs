@@ -11,9 +11,13 @@ use crate::{Error, Result};
 use memmap2::MmapMut;
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
+/// Covers storing `unit` and `‖e‖` in single precision.
+const STORAGE_ERROR: f64 = 1e-6;
+
 #[derive(Clone, Copy, Default)]
 pub struct Quantization {
     unit: f32,
+    /// `‖e‖`.
     error: f32,
 }
 
@@ -37,10 +41,10 @@ pub struct RoundedVector {
     codes: Vec<i16>,
     step: f64,
     /// `‖f‖`.
-    pub error: f64,
+    error: f64,
     /// What a centre other than the sketch's can add, as a fraction of `norm_about`. It is 0 for
     /// a sketch that is not centred, which serves only a centre of 0.
-    pub centre_error: f64,
+    centre_error: f64,
 }
 
 impl Sketch {
@@ -78,36 +82,24 @@ impl Sketch {
     /// `u` has norm at most 1. Moving a centre by `d` moves a product by `d·Σu`, and
     /// `norm_about` is at least `|d|·√N`.
     pub fn round(&self, u: &[f64]) -> RoundedVector {
-        let step = dense::largest_deviation(u, 0.0).max(1e-300) / f64::from(i16::MAX);
         let mut codes = vec![0; u.len().next_multiple_of(STRIDE)];
-        let mut square = 0.0;
-        for (code, u) in codes.iter_mut().zip(u) {
-            *code = (u / step + 0.5f64.copysign(*u)) as i16;
-            square += (u - f64::from(*code) * step).powi(2);
-        }
+        let step = quantized::to_words(u, &mut codes);
+        let errors = u.iter().zip(&codes).map(|(u, &code)| u - f64::from(code) * step);
+        let error = errors.map(|f| f * f).sum::<f64>().sqrt() + STORAGE_ERROR;
         let centre_error =
             if self.is_centred { dense::sum(u).abs() / (u.len() as f64).sqrt() } else { 0.0 };
-        RoundedVector { codes, step, error: square.sqrt(), centre_error }
+        RoundedVector { codes, step, error, centre_error }
     }
 
-    /// `unit·step·qᵀv` for each column.
-    pub fn estimate(&self, columns: &[u32], u: &RoundedVector, out: &mut [f64]) {
+    /// An upper bound on `|xᵀu|` for each column, as a fraction of `norm_about`.
+    pub fn bound(&self, columns: &[u32], u: &RoundedVector, out: &mut [f64]) {
         let selection = Selection { codes: cast_slice(&self.codes), rows: self.rows, columns };
         quantized::products(selection, &u.codes, out);
         for (out, &j) in out.iter_mut().zip(columns) {
-            *out *= f64::from(self.quantizations[j as usize].unit) * u.step;
+            let Quantization { unit, error } = self.quantizations[j as usize];
+            let (estimate, error) = (out.abs() * f64::from(unit) * u.step, f64::from(error));
+            *out = estimate + error + (1.0 + error) * u.error + u.centre_error;
         }
-    }
-
-    /// `‖e‖`.
-    #[inline(always)]
-    pub fn error(&self, column: usize) -> f64 {
-        self.quantizations[column].error.into()
-    }
-
-    /// The column's centre, and its norm about that.
-    pub fn extent(&self, column: usize) -> (f64, f64) {
-        self.extents[column]
     }
 }
 

@@ -1,10 +1,12 @@
 //! Products with lists of predictors, against plain loops.
 
-use super::{combine, products, weighted_gram, Calls, Codes, Column, Packed, Predictor};
+use super::packed::Packed;
+use super::{add_row_products, combine, products, weighted_gram, Calls, Column, Predictor};
 use crate::kernels::sparse::Entries;
 use crate::kernels::tests::in_each_form;
 use crate::testing::{config, runtime, Random};
 use proptest::prelude::*;
+use std::sync::OnceLock;
 
 proptest! {
     #![proptest_config(config(48))]
@@ -16,7 +18,9 @@ proptest! {
         count in 1usize..12,
         seed: u64,
     ) {
-        let (mut random, runtime, codes) = (Random::new(seed), runtime(2), Codes::new());
+        let (mut random, runtime) = (Random::new(seed), runtime(2));
+        let slots = vec![OnceLock::new(); 60];
+        let mut free_slots = slots.iter();
         let kinds: Vec<i32> = runs.iter().flat_map(|&(kind, len)| vec![kind; len]).collect();
         let x: Vec<Vec<f64>> = kinds.iter().map(|_| random.vector(rows)).collect();
         let stored: Vec<i32> = (0..rows as i32).step_by(3).collect();
@@ -25,7 +29,7 @@ proptest! {
             let x: &[f64] = Vec::as_slice(x);
             let sparse = Column::Sparse(Entries { rows: &stored, values: &x[..stored.len()] });
             let z = Predictor::new(if *kind == 0 { sparse } else { Column::Dense(x) }, 0.3, 0.5);
-            if *kind == 2 { z.rounded(&codes, &mut scratch).unwrap() } else { z }
+            if *kind == 2 { z.rounded(free_slots.next().unwrap(), &mut scratch).unwrap() } else { z }
         };
         let predictors: Vec<Predictor> = kinds.iter().zip(&x).map(predictor).collect();
         let entry = |i: usize, c: usize| match kinds[c] {
@@ -124,8 +128,8 @@ proptest! {
             for (actual, expected) in results(true).iter().zip(&expected) {
                 assert!((actual - expected).abs() < 1e-10, "{actual} vs {expected}");
             }
-            let codes = Codes::new();
-            let rounded = |j: usize| Predictor::new(column(j, true), 0.3, 0.5).rounded(&codes, &mut []).unwrap();
+            let slot = OnceLock::new();
+            let rounded = |j: usize| Predictor::new(column(j, true), 0.3, 0.5).rounded(&slot, &mut []).unwrap();
             let (z, mut left, mut right) = ((0..size).map(rounded).collect::<Vec<_>>(), b.clone(), v.clone());
             products(&runtime, &z, &v, rows, &mut left);
             combine(&runtime, &z, &b, rows, &mut right);
@@ -133,5 +137,23 @@ proptest! {
                 assert!((actual - expected).abs() < 1e-5 * ((rows + size) as f64).sqrt(), "{actual} vs {expected}");
             }
         });
+    }
+
+    #[test]
+    fn row_products_take_sparse_and_dense_columns(rows in 40usize..260, seed: u64) {
+        let mut random = Random::new(seed);
+        let (x, indices) = (random.vector(rows), [1, 7, 8, 30, 39]);
+        let sparse = |count: usize| Column::Sparse(Entries { rows: &indices[..count], values: &x[..count] });
+        let predictors = [sparse(5), Column::Dense(&x), sparse(2)].map(|x| Predictor::new(x, random.uniform(), 3.0));
+        let mut found = faer::Mat::zeros(rows, rows);
+        add_row_products(&runtime(2), &mut found, &predictors, -1.0).unwrap();
+        let z = predictors.map(|z| {
+            let mut values = vec![0.0; rows];
+            z.write(0..rows, &mut values);
+            values
+        });
+        for (i, j) in (0..rows).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            prop_assert!((found[(i, j)] + z.iter().map(|z| z[i] * z[j]).sum::<f64>()).abs() < 1e-10);
+        }
     }
 }

@@ -40,6 +40,22 @@ pub trait Family: Sync {
     /// The product with the exact Hessian at η, which may be singular or indefinite.
     fn hessian(&self, eta: &[f64]) -> Result<Product>;
 
+    /// How many unpenalized parameters it has of its own, such as thresholds. The methods above are
+    /// of the loss profiled over them, so the solver need not know of them.
+    fn parameter_count(&self) -> usize {
+        0
+    }
+
+    /// Their best values for this η.
+    fn parameters(&self, _eta: &[f64]) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// The loss with its parameters held at given values, as they must be for held-out rows.
+    fn loss_given(&self, _parameters: &[f64], eta: &[f64]) -> Result<f64> {
+        self.evaluate(eta, &mut vec![0.0; eta.len()])
+    }
+
     /// The same loss, if its rows can be evaluated apart and on any thread.
     fn by_rows(&self) -> Option<&dyn RowLoss> {
         None

@@ -19,7 +19,7 @@ pub type Node = usize;
 
 /// Adds `share` of one node's sum to another's.
 #[derive(Clone, Copy)]
-struct Link {
+struct Edge {
     from: u32,
     to: u32,
     share: f64,
@@ -28,7 +28,7 @@ struct Link {
 /// Every link into a node comes before every link out of it.
 #[derive(Clone)]
 pub struct Network {
-    links: Vec<Link>,
+    links: Vec<Edge>,
     is_reached: Vec<bool>,
 }
 
@@ -60,7 +60,7 @@ impl Network {
     pub fn link(&mut self, from: Node, to: Node, share: f64) {
         if self.is_reached[from] {
             self.is_reached[to] = true;
-            self.links.push(Link { from: from as u32, to: to as u32, share });
+            self.links.push(Edge { from: from as u32, to: to as u32, share });
         }
     }
 

@@ -4,7 +4,8 @@
 //! The offset and the mean move out of y. For tall x, the loss depends on the data only
 //! through `G = [Z y]ᵀW[Z y]`, so any R with `RᵀR = G` can stand in for the N rows.
 
-use super::{Role, Shared, SharedGram};
+use super::role::{Role, SharedWork};
+use super::shared_gram::SharedGram;
 use crate::design::{self, Column, DenseMatrix, Matrix, Predictor};
 use crate::error::try_filled;
 use crate::family::Gaussian;
@@ -61,7 +62,7 @@ pub(super) fn extend(
     let responses = y.chunks(weights.len()).map(|y| Predictor::new(Column::Dense(y), 0.0, 1.0));
     let all: Vec<Predictor> = (0..p).map(|j| task.x.predictor(j)).chain(responses).collect();
     let derived = match role {
-        Role::Fold(Shared { gram: Some(whole), .. }) => whole.of_fold(runtime, task.x, &all)?,
+        Role::Fold(SharedWork { gram: Some(whole), .. }) => whole.of_fold(runtime, task.x, &all)?,
         _ => None,
     };
     let gram = derived.map_or_else(|| design::weighted_gram(runtime, &all, weights), Ok)?;

@@ -2,40 +2,26 @@
 
 mod held_out;
 mod least_squares;
+mod role;
 mod shared_gram;
 #[cfg(test)]
 mod tests;
 
-use crate::design::{Design, Matrix, Recoded, Sketch, Standardized};
+use crate::design::{Design, Matrix, Recoded, Standardized};
 use crate::path::{self, Extent, Task};
 use crate::problem::{Lambdas, Path, Problem, Screen};
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
-use shared_gram::SharedGram;
+use role::{Role, SharedWork};
 
 /// A sketch pays when most columns stay out of the working set, and are long enough to be worth
 /// rounding: from this many rows, and from N columns, within these bounds.
 const LEAST_SKETCHED_ROWS: usize = 16;
 const LEAST_SKETCHED_COLUMNS: (usize, usize) = (128, 1000);
 
-/// What the first fit on a matrix leaves for its folds.
-#[derive(Default)]
-struct Shared {
-    sketch: Option<Sketch>,
-    gram: Option<SharedGram>,
-}
-
-/// A fit's place among those on its matrix.
-#[derive(Clone, Copy)]
-enum Role<'a> {
-    Alone,
-    First,
-    Fold(&'a Shared),
-}
-
 /// Fits a path for each problem. All but the first are folds, or the like: they have its scaling.
 pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Vec<Path>> {
-    runtime.recycling(|| match design {
+    match design {
         Design::InMemory(matrix) => match Recoded::new(runtime, matrix)? {
             Some(recoded) => fit_in_memory(runtime, &recoded, problems),
             None => fit_in_memory(runtime, matrix, problems),
@@ -50,7 +36,7 @@ pub fn fit(runtime: &Runtime, design: Design, problems: &[Problem]) -> Result<Ve
                 runs.map(|problems| path::trace_streamed(runtime, stream, problems, &extend));
             Ok(paths.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
         }
-    })
+    }
 }
 
 /// The first fit gets all the threads and makes what is shared. The rest run side by side.
@@ -102,7 +88,7 @@ fn extend(
     extent: Extent,
     role: Role,
     path: &mut Path,
-) -> Result<Shared> {
+) -> Result<SharedWork> {
     let shared = if let Role::Fold(shared) = role { shared.sketch.as_ref() } else { None };
     let (rows, columns, options) = (matrix.rows(), matrix.columns(), problem.options);
     let compresses = !extent.is_partial
@@ -147,5 +133,5 @@ fn extend(
             .filter(|&j| x.transforms[j as usize].is_lost_constant())
             .collect();
     }
-    runtime.check().map(|()| Shared { sketch, gram })
+    runtime.check().map(|()| SharedWork { sketch, gram })
 }

@@ -6,7 +6,7 @@
 
 use super::held_out::Excerpt;
 use crate::design::{self, Predictor, Standardized, Transform};
-use crate::error::{try_filled, try_matrix};
+use crate::error::try_matrix;
 use crate::kernels::dense;
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
@@ -17,9 +17,8 @@ use faer::Mat;
 const MOST_CANCELLATION: f64 = 8.0;
 /// Weights are in proportion if their ratios differ by no more than rounding does.
 const RATIO_ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// The held-out rows that are copied at a time, and the columns that are multiplied out at a time.
+/// The held-out rows that are copied at a time.
 const COPIED_ROWS: usize = 2048;
-const EXPANDED: usize = 8;
 
 pub struct SharedGram {
     weights: Vec<f64>,
@@ -94,19 +93,7 @@ impl SharedGram {
                 );
             }
         }
-        for few in direct.chunks(EXPANDED) {
-            let mut weighted = try_filled(0.0, few.len() * rows)?;
-            for (&j, out) in few.iter().zip(weighted.chunks_mut(rows)) {
-                all[j].write(0..rows, out);
-                dense::multiply_by(out, x.weights);
-            }
-            let mut products = vec![0.0; all.len() * few.len()];
-            design::products(runtime, all, &weighted, rows, &mut products);
-            for (k, products) in products.chunks(few.len()).enumerate() {
-                few.iter().zip(products).for_each(|(&j, &g)| gram[(k.max(j), k.min(j))] = g);
-            }
-            runtime.check()?;
-        }
+        design::write_gram_columns(runtime, all, x.weights, &direct, &mut gram)?;
         Ok(Some(gram))
     }
 

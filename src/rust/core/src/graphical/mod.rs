@@ -68,7 +68,7 @@ pub fn graphical_path<'a>(runtime: &Runtime, problem: &'a GraphProblem<'a>) -> R
     };
     let mut path = GraphPath { steps: Vec::new(), stop_reason: StopReason::Complete };
     for (index, &lambda) in problem.lambdas.iter().enumerate() {
-        match runtime.recycling(|| driver.solve_at(runtime, lambda, &problem.lambdas[..index]))? {
+        match driver.solve_at(runtime, lambda, &problem.lambdas[..index])? {
             Ok(step) => path.steps.push(step),
             Err(reason) => {
                 path.stop_reason = reason;
@@ -209,7 +209,7 @@ impl GraphDriver<'_> {
             // certificate does not depend on the start.
             let entries: usize = nodes.iter().map(|&j| 1 + self.coefficients[j].len()).sum();
             if UNCHECKED_SPARSITY * entries < nodes.len().pow(2)
-                && runtime.takes(Shortcut::SparseCertificate)
+                && runtime.takes(Shortcut::UncheckedStart)
             {
                 if let Ok(solution) = guess()?.solve(runtime, &is_strong, self.problem, false)? {
                     return Ok(Ok(solution));

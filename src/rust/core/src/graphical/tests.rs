@@ -11,8 +11,12 @@ use ndarray::ArrayView2;
 use proptest::prelude::*;
 
 /// The shortcuts that only a graph can reach.
-pub(crate) const GRAPH_SHORTCUTS: [Shortcut; 3] =
-    [Shortcut::OverRelaxation, Shortcut::SparseCertificate, Shortcut::GraphExtrapolation];
+pub(crate) const GRAPH_SHORTCUTS: [Shortcut; 4] = [
+    Shortcut::OverRelaxation,
+    Shortcut::SparseCertificate,
+    Shortcut::UncheckedStart,
+    Shortcut::GraphExtrapolation,
+];
 
 const TOLERANCE: f64 = 1e-6;
 

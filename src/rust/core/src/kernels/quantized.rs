@@ -1,11 +1,11 @@
 //! Rounding columns to 8 or 16 bits, and the exact products of bytes with a 16-bit vector.
 
 use super::elementary::ROUNDER;
-use super::{arch, prefetch};
+use super::prefetch;
 use pulp::Simd;
 #[cfg(target_arch = "x86_64")]
 use {
-    pulp::{bytemuck::cast, x86::V3, Arch},
+    pulp::{bytemuck::cast, x86::V3},
     std::any::Any,
 };
 
@@ -64,9 +64,16 @@ kernel! {
     }
 }
 
+/// Rounds x to 16 bits. Returns the step, for which `x ≈ step·out`.
+pub fn to_words(x: &[f64], out: &mut [i16]) -> f64 {
+    let step = super::dense::largest_deviation(x, 0.0).max(1e-300) / f64::from(i16::MAX);
+    round_to_words(x, 1.0 / step, out);
+    step
+}
+
 kernel! {
     /// Writes `round(x·per_step)`, which must lie within ±32767.
-    pub fn round_to_words(_, x: &[f64], per_step: f64, out: &mut [i16]) {
+    pub(super) fn round_to_words(_, x: &[f64], per_step: f64, out: &mut [i16]) {
         for (code, x) in out.iter_mut().zip(x) {
             *code = (x * per_step + ROUNDER).to_bits() as i16;
         }
@@ -81,20 +88,16 @@ pub struct Selection<'a> {
     pub columns: &'a [u32],
 }
 
-/// `out[c] = Σᵢ codes[i, columns[c]]·vector[i]`, exactly.
-pub fn products(selection: Selection, vector: &[i16], out: &mut [f64]) {
-    match arch() {
+kernel! {
+    /// `out[c] = Σᵢ codes[i, columns[c]]·vector[i]`, exactly.
+    pub fn products(_simd, selection: Selection, vector: &[i16], out: &mut [f64]) {
         #[cfg(target_arch = "x86_64")]
-        Arch::V4(simd) => simd.vectorize(
-            #[inline(always)]
-            || each_column(selection, vector, out, simd),
-        ),
-        #[cfg(target_arch = "x86_64")]
-        Arch::V3(simd) => simd.vectorize(
-            #[inline(always)]
-            || each_column(selection, vector, out, simd),
-        ),
-        _ => each_column(selection, vector, out, Portable),
+        if let Some(&simd) = (&_simd as &dyn Any).downcast_ref::<pulp::x86::V4>() {
+            return each_column(selection, vector, out, simd);
+        } else if let Some(&simd) = (&_simd as &dyn Any).downcast_ref::<V3>() {
+            return each_column(selection, vector, out, simd);
+        }
+        each_column(selection, vector, out, Portable)
     }
 }
 

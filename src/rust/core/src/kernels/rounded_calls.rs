@@ -89,7 +89,7 @@ kernel! {
 }
 
 /// `out += Σ_c columns[c]`, for any number of columns.
-pub fn combine(out: &mut [f64], columns: &[super::two_bit::Coded]) {
+pub fn combine(out: &mut [f64], columns: &[super::two_bit::TwoBitColumn]) {
     let scale =
         columns.iter().flat_map(|column| column.1).fold(1e-300, |most, x| x.abs().max(most));
     // Subnormal numbers are slow, and these are far below the sum's own error.

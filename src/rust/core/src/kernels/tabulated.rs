@@ -5,7 +5,7 @@
 //! taken as a count of 2, and put right afterwards.
 
 use super::prefetch_lines;
-use super::two_bit::{Coded, LOW_BITS, WORD_ROWS};
+use super::two_bit::{TwoBitColumn, LOW_BITS, WORD_ROWS};
 use super::FIRST_LEVEL;
 use pulp::Simd;
 
@@ -71,7 +71,7 @@ fn tabulate<S: Simd>(simd: S, rows: &[Line; 4], table: &mut [Line; COMBINATIONS]
 kernel! {
     /// Adds `Σᵢ columns[c][i]·panels[p][i]` to `sums[p·columns.len() + c]`. The columns' values must be
     /// 2, anything, 1 and 0. Each panel has a line for every row of their words.
-    pub fn products(simd, columns: &[Coded], panels: &[Vec<Line>], sums: &mut [Line]) {
+    pub fn products(simd, columns: &[TwoBitColumn], panels: &[Vec<Line>], sums: &mut [Line]) {
         let (width, words) = (columns.len(), columns[0].0.len());
         let mut recoded = vec![[0u8; 8]; STRIP * width];
         // The spare lines make any byte a valid index.

@@ -17,7 +17,7 @@ pub const WORD_ROWS: usize = 32;
 pub const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// A column's words, and the value of each code.
-pub type Coded<'a> = (&'a [u64], [f64; 4]);
+pub type TwoBitColumn<'a> = (&'a [u64], [f64; 4]);
 
 #[inline(always)]
 pub fn code_at(words: &[u64], row: usize) -> usize {
@@ -63,7 +63,7 @@ fn decode<S: Simd>(simd: S, values: &[f64; 4], word: u64, step: usize) -> S::f64
 /// The rows after the last whole word, with their entries.
 #[inline(always)]
 fn last_rows<'a>(
-    (words, values): Coded<'a>,
+    (words, values): TwoBitColumn<'a>,
     rows: usize,
 ) -> impl Iterator<Item = (usize, f64)> + 'a {
     (rows - rows % WORD_ROWS..rows).map(move |row| (row, values[code_at(words, row)]))
@@ -71,7 +71,7 @@ fn last_rows<'a>(
 
 kernel! {
     /// `Σᵢ column[i]·v[i]`.
-    pub fn dot(simd, column: Coded, v: &[f64]) -> f64 {
+    pub fn dot(simd, column: TwoBitColumn, v: &[f64]) -> f64 {
         let (words, values) = column;
         let mut sums = [simd.splat_f64s(0.0); 4];
         for (&word, v) in words.iter().zip(v.as_chunks::<WORD_ROWS>().0) {
@@ -98,7 +98,7 @@ kernel! {
     /// `out[c][v] = Σᵢ columns[c][i]·vectors[v][i]`.
     pub fn tile<const C: usize, const V: usize>(
         simd,
-        columns: &[Coded; C],
+        columns: &[TwoBitColumn; C],
         vectors: &[&[f64]; V],
     ) -> [[f64; V]; C] {
         let rows = vectors[0].len();
@@ -134,7 +134,7 @@ kernel! {
 
 kernel! {
     /// `out += Σ_c columns[c]`.
-    pub fn add_columns<const C: usize>(simd, out: &mut [f64], columns: &[Coded; C]) {
+    pub fn add_columns<const C: usize>(simd, out: &mut [f64], columns: &[TwoBitColumn; C]) {
         let (whole, rest) = out.as_chunks_mut::<WORD_ROWS>();
         let mut last = [padded(rest)];
         for (first, part) in [(whole.len(), &mut last[..rest.len().min(1)]), (0, whole)] {
@@ -158,7 +158,7 @@ kernel! {
 
 kernel! {
     /// `out += w∘column`.
-    pub fn add_weighted(simd, out: &mut [f64], column: Coded, w: &[f64]) {
+    pub fn add_weighted(simd, out: &mut [f64], column: TwoBitColumn, w: &[f64]) {
         let (words, values) = column;
         let whole = out.as_chunks_mut::<WORD_ROWS>().0.iter_mut().zip(w.as_chunks::<WORD_ROWS>().0);
         for ((out, w), &word) in whole.zip(words) {

@@ -1,14 +1,13 @@
 //! The columns Z that leverages are made of, and the sums over each of their rows.
 
 use super::basis::Basis;
-use crate::design::{products, weighted_gram, Column, Predictor};
-use crate::error::{try_filled, try_matrix, try_reserve};
+use crate::design::{self, weighted_gram, Column, Lines, Predictor};
+use crate::error::try_matrix;
 use crate::kernels::dense;
-use crate::linalg::symmetric::add_outer_product;
+use crate::linalg::add_product;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef};
 
 /// The rows, and the columns or directions, that are packed for one matrix product.
 const ROW_BLOCK: usize = 192;
@@ -24,91 +23,63 @@ const MOST_LANE_COLUMNS: usize = 256;
 
 const NO_PLACE: u32 = u32::MAX;
 
-/// A predictor, and its raw column. A sparse one must have a centre of 0.
-pub type Source<'a> = (Predictor<'a>, Column<'a>);
-
 pub struct Columns<'a> {
-    sources: Vec<Source<'a>>,
+    /// A sparse one must have a centre of 0.
+    predictors: Vec<Predictor<'a>>,
     rows: usize,
-    /// If most of Z is 0, each row's nonzeros in the order of their columns.
-    by_row: Option<ByRow>,
+    /// The rows of Z, if most of it is 0.
+    by_row: Option<Lines>,
 }
 
-struct ByRow {
-    starts: Vec<usize>,
-    entries: Vec<(u32, f64)>,
-}
-
-/// Visits the row and the value of each entry that may not be 0.
-fn for_entries((z, raw): &Source, rows: usize, mut visit: impl FnMut(usize, f64)) {
-    if z.is_sparse() {
-        let entries = raw.values().iter().enumerate();
-        return entries.for_each(|(at, x)| visit(raw.row_at(at), x * z.multiplier));
+/// The rows of Z, if their pairs of entries cost less than matrix products do.
+fn rows_if_sparse(predictors: &[Predictor], rows: usize) -> Result<Option<Lines>> {
+    let full = predictors.iter().filter(|z| !z.is_sparse()).count();
+    if 2 * full >= predictors.len() {
+        return Ok(None);
     }
-    let mut values = vec![0.0; rows];
-    z.write(0..rows, &mut values);
-    values.into_iter().enumerate().for_each(|(row, value)| visit(row, value));
+    let mut counts = vec![full; rows];
+    predictors.iter().flat_map(|z| z.stored().rows).for_each(|&row| counts[row as usize] += 1);
+    let pairs: usize = counts.iter().map(|count| count * count).sum();
+    let pays = SCATTER_COST * pairs <= rows.saturating_mul(predictors.len().pow(2));
+    pays.then(|| Lines::of_rows(predictors, rows, |_, z| z)).transpose()
 }
 
-impl ByRow {
-    fn if_sparse(sources: &[Source], rows: usize) -> Result<Option<Self>> {
-        if 2 * sources.iter().filter(|source| source.0.is_sparse()).count() <= sources.len() {
-            return Ok(None);
+/// Visits each of `rows` with its entries in the columns that have a place, under that place.
+fn for_rows(
+    lines: &Lines,
+    rows: std::ops::Range<usize>,
+    places: &[u32],
+    mut visit: impl FnMut(usize, &[(u32, f64)]),
+) {
+    let mut placed = vec![(0, 0.0); places.len()];
+    for row in rows {
+        let mut count = 0;
+        for &(column, value) in lines.line(row) {
+            placed[count] = (places[column as usize], value);
+            count += usize::from(placed[count].0 != NO_PLACE);
         }
-        let mut starts = vec![0; rows + 2];
-        sources.iter().for_each(|source| for_entries(source, rows, |row, _| starts[row + 2] += 1));
-        let pairs: usize = starts.iter().map(|count| count * count).sum();
-        if SCATTER_COST * pairs > rows.saturating_mul(sources.len().pow(2)) {
-            return Ok(None);
-        }
-        (2..rows + 2).for_each(|row| starts[row] += starts[row - 1]);
-        let mut entries = try_filled((0, 0.0), starts[rows + 1])?;
-        for (source, column) in sources.iter().zip(0..) {
-            for_entries(source, rows, |row, value| {
-                entries[starts[row + 1]] = (column, value);
-                starts[row + 1] += 1;
-            });
-        }
-        Ok(Some(Self { starts, entries }))
-    }
-
-    /// Visits each of `rows` with its entries in the columns that have a place, under that place.
-    fn for_rows(
-        &self,
-        rows: std::ops::Range<usize>,
-        places: &[u32],
-        mut visit: impl FnMut(usize, &[(u32, f64)]),
-    ) {
-        let mut placed = vec![(0, 0.0); places.len()];
-        for row in rows {
-            let mut count = 0;
-            for &(column, value) in &self.entries[self.starts[row]..self.starts[row + 1]] {
-                placed[count] = (places[column as usize], value);
-                count += usize::from(placed[count].0 != NO_PLACE);
-            }
-            visit(row, &placed[..count]);
-        }
+        visit(row, &placed[..count]);
     }
 }
 
 impl<'a> Columns<'a> {
-    pub fn new(sources: Vec<Source<'a>>, rows: usize) -> Result<Self> {
-        Ok(Self { by_row: ByRow::if_sparse(&sources, rows)?, sources, rows })
+    pub fn new(predictors: Vec<Predictor<'a>>, rows: usize) -> Result<Self> {
+        Ok(Self { by_row: rows_if_sparse(&predictors, rows)?, predictors, rows })
     }
 
     pub fn dense(values: &'a Mat<f64>) -> Self {
-        let raw = (0..values.ncols()).map(|j| Column::Dense(values.col_as_slice(j)));
-        let sources = raw.map(|raw| (Predictor::new(raw, 0.0, 1.0), raw)).collect();
-        Self { sources, rows: values.nrows(), by_row: None }
+        let column = |j| Predictor::new(Column::Dense(values.col_as_slice(j)), 0.0, 1.0);
+        let predictors = (0..values.ncols()).map(column).collect();
+        Self { predictors, rows: values.nrows(), by_row: None }
     }
 
     fn predictors(&self, columns: &[usize]) -> Vec<Predictor<'a>> {
-        columns.iter().map(|&j| self.sources[j].0).collect()
+        columns.iter().map(|&j| self.predictors[j]).collect()
     }
 
     /// Where each column of Z is among `columns`.
     pub fn places(&self, columns: &[usize]) -> Vec<u32> {
-        let mut places = vec![NO_PLACE; self.sources.len()];
+        let mut places = vec![NO_PLACE; self.predictors.len()];
         columns.iter().zip(0..).for_each(|(&j, place)| places[j] = place);
         places
     }
@@ -130,11 +101,8 @@ impl<'a> Columns<'a> {
         };
         let (mut gram, places) = (try_matrix(columns.len(), columns.len())?, self.places(columns));
         for rows in self.rounds() {
-            by_row.for_rows(rows, &places, |row, entries| {
-                for (at, &(j, z)) in entries.iter().enumerate() {
-                    let (out, weighted) = (gram.col_as_slice_mut(j as usize), c[row] * z);
-                    entries[at..].iter().for_each(|&(k, z)| out[k as usize] += weighted * z);
-                }
+            for_rows(by_row, rows, &places, |row, z| {
+                design::add_outer_square(&mut gram, z, c[row])
             });
             runtime.check()?;
         }
@@ -149,37 +117,8 @@ impl<'a> Columns<'a> {
         columns: &[usize],
         c: &[f64],
     ) -> Result<Mat<f64>> {
-        let mut cross = try_matrix(few.len(), columns.len())?;
-        if let Some(by_row) = &self.by_row {
-            let (places, among_few) = (self.places(columns), self.places(few));
-            for rows in self.rounds() {
-                by_row.for_rows(rows, &places, |row, entries| {
-                    for &(j, z) in entries {
-                        let (at, weighted) = (among_few[columns[j as usize]], c[row] * z);
-                        for &(k, z) in entries.iter().take_while(|_| at != NO_PLACE) {
-                            cross[(at as usize, k as usize)] += weighted * z;
-                        }
-                    }
-                });
-                runtime.check()?;
-            }
-            return Ok(cross);
-        }
-        let (predictors, width) = (self.predictors(columns), few.len().clamp(1, 16));
-        let mut vectors = try_filled(0.0, width * self.rows)?;
-        for (piece, few) in few.chunks(width).enumerate() {
-            let vectors = &mut vectors[..few.len() * self.rows];
-            for (&j, vector) in few.iter().zip(vectors.chunks_mut(self.rows)) {
-                self.sources[j].0.write(0..self.rows, vector);
-                dense::multiply_by(vector, c);
-            }
-            let mut out = vec![0.0; few.len() * columns.len()];
-            products(runtime, &predictors, vectors, self.rows, &mut out);
-            runtime.check()?;
-            let out = MatRef::from_column_major_slice(&out, few.len(), columns.len());
-            cross.subrows_mut(piece * width, few.len()).copy_from(out);
-        }
-        Ok(cross)
+        let (left, right) = (self.predictors(columns), self.predictors(few));
+        Ok(design::weighted_cross(runtime, &left, &right, c)?.transpose().to_owned())
     }
 
     /// `(ZD)²·S`, squaring each entry. The `directions` D have a row for each of `columns`.
@@ -214,14 +153,14 @@ impl<'a> Columns<'a> {
             if self.by_row.is_none() {
                 packed.resize(rows.len() * columns.len(), 0.0);
                 for (&j, z) in columns.iter().zip(packed.chunks_mut(rows.len())) {
-                    self.sources[j].0.write(rows.clone(), z);
+                    self.predictors[j].write(rows.clone(), z);
                 }
             }
             for (panel, shares) in &panels {
                 let (width, height) = panel.shape();
                 let mut values = vec![0.0; width * rows.len()];
                 let values = if let Some(by_row) = &self.by_row {
-                    by_row.for_rows(rows.clone(), &places, |row, entries| {
+                    for_rows(by_row, rows.clone(), &places, |row, entries| {
                         let out = &mut values[(row - rows.start) * width..][..width];
                         for &(j, z) in entries.iter().filter(|entry| (entry.0 as usize) < height) {
                             dense::axpy(out, z, panel.col_as_slice(j as usize));
@@ -232,18 +171,11 @@ impl<'a> Columns<'a> {
                 } else {
                     let z = MatRef::from_column_major_slice(&packed, rows.len(), columns.len());
                     let zd = MatMut::from_column_major_slice_mut(&mut values, rows.len(), width);
-                    matmul(
-                        zd,
-                        Accum::Replace,
-                        z.get(.., ..height),
-                        panel.transpose(),
-                        1.0,
-                        Par::Seq,
-                    );
+                    add_product(zd, z.get(.., ..height), panel.transpose(), 1.0);
                     values.iter_mut().for_each(|value| *value *= *value);
                     MatRef::from_column_major_slice(&values, rows.len(), width)
                 };
-                matmul(&mut out, Accum::Add, values, shares, 1.0, Par::Seq);
+                add_product(out.as_mut(), values, *shares, 1.0);
             }
         });
         runtime.check().map(|()| out)
@@ -263,7 +195,7 @@ impl<'a> Columns<'a> {
         let (inverse, places) = (basis.into_inverse(runtime)?, self.places(&kept));
         let mut forms = vec![0.0; self.rows];
         for rows in self.rounds() {
-            by_row.for_rows(rows, &places, |row, entries| {
+            for_rows(by_row, rows, &places, |row, entries| {
                 let terms = entries.iter().enumerate().map(|(at, &(j, z))| {
                     let column = inverse.col_as_slice(j as usize);
                     let earlier = entries[..at].iter().map(|&(k, z)| column[k as usize] * z);
@@ -278,7 +210,7 @@ impl<'a> Columns<'a> {
 
     /// Whether `forms_together` applies.
     pub fn has_lanes(&self) -> bool {
-        self.by_row.is_some() && self.sources.len() <= MOST_LANE_COLUMNS.min(self.rows)
+        self.by_row.is_some() && self.predictors.len() <= MOST_LANE_COLUMNS.min(self.rows)
     }
 
     /// `gram` and then `forms`, for up to `LANES` sets of columns, each with its own curvatures.
@@ -290,8 +222,9 @@ impl<'a> Columns<'a> {
         curvatures: &[&[f64]],
         add_penalty: impl Fn(usize, &mut Mat<f64>),
     ) -> Result<Vec<Vec<f64>>> {
-        let (by_row, size) = (self.by_row.as_ref().expect("there are lanes"), self.sources.len());
-        let entries = |row: usize| &by_row.entries[by_row.starts[row]..by_row.starts[row + 1]];
+        let (by_row, size) =
+            (self.by_row.as_ref().expect("there are lanes"), self.predictors.len());
+        let entries = |row: usize| by_row.line(row);
         let add = |out: &mut [f64; LANES], multiple: f64, x: &[f64; LANES]| {
             out.iter_mut().zip(x).for_each(|(out, x)| *out += multiple * x)
         };
@@ -348,33 +281,15 @@ impl<'a> Columns<'a> {
         columns: &[usize],
         ridge: &[f64],
     ) -> Result<(Mat<f64>, Vec<f64>)> {
-        let (mut kernel, mut free) = (try_matrix(self.rows, self.rows)?, Vec::new());
-        let (mut packed, mut waiting) = (try_matrix(self.rows, PANEL)?, 0);
-        for (&j, &ridge) in columns.iter().zip(ridge) {
-            let (mut z, raw) = self.sources[j];
-            if ridge <= 0.0 {
-                free.push(z);
-                continue;
+        let (mut penalized, mut free) = (Vec::new(), Vec::new());
+        for (z, &ridge) in self.predictors(columns).into_iter().zip(ridge) {
+            match ridge > 0.0 {
+                true => penalized.push(z.times(ridge.sqrt().recip())),
+                false => free.push(z),
             }
-            z.multiplier /= ridge.sqrt();
-            if z.is_sparse() && SCATTER_COST * raw.values().len().pow(2) < self.rows.pow(2) {
-                let mut entries = Vec::new();
-                try_reserve(&mut entries, raw.values().len())?;
-                for_entries(&(z, raw), self.rows, |row, value| entries.push((row, value)));
-                for (at, &(row, value)) in entries.iter().enumerate() {
-                    let out = kernel.col_as_slice_mut(row);
-                    entries[at..].iter().for_each(|&(later, z)| out[later] += value * z);
-                }
-            } else {
-                z.write(0..self.rows, packed.col_as_slice_mut(waiting));
-                waiting = (waiting + 1) % PANEL;
-                if waiting == 0 {
-                    add_outer_product(kernel.as_mut(), packed.as_ref(), 1.0);
-                }
-            }
-            runtime.check()?;
         }
-        add_outer_product(kernel.as_mut(), packed.get(.., ..waiting), 1.0);
+        let mut kernel = try_matrix(self.rows, self.rows)?;
+        design::add_row_products(runtime, &mut kernel, &penalized, 1.0)?;
         // With M the basis of K, the root is KM.
         let basis = Basis::of(runtime, &kernel)?;
         let kept: Vec<usize> = basis.columns().collect();
@@ -386,17 +301,12 @@ impl<'a> Columns<'a> {
         for (c, &j) in kept.iter().enumerate() {
             (0..self.rows).for_each(|i| root[(i, c)] = kernel[(i.max(j), i.min(j))]);
         }
+        let mut packed = try_matrix(self.rows, PANEL)?;
         for first in (0..kept.len()).step_by(PANEL).rev() {
             let end = kept.len().min(first + PANEL);
             let (mut out, m) = (packed.get_mut(.., ..end - first), basis.directions());
-            matmul(
-                &mut out,
-                Accum::Replace,
-                root.as_ref().get(.., ..end),
-                m.get(..end, first..end),
-                1.0,
-                Par::Seq,
-            );
+            out.fill(0.0);
+            add_product(out.as_mut(), root.as_ref().get(.., ..end), m.get(..end, first..end), 1.0);
             root.as_mut().get_mut(.., first..end).copy_from(out);
             runtime.check()?;
         }

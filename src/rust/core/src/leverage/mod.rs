@@ -98,10 +98,10 @@ impl<'a> Leverages<'a> {
         let (scaled, _) = Standardized::scan(runtime, x, problem.weights, problem.scaling, false)?;
         // Beside an intercept, centring only keeps the factors accurate, so sparse columns do without.
         let source = |j| match scaled.predictor(j) {
-            z if z.is_sparse() => (Predictor::new(x.column(j), 0.0, z.multiplier), x.column(j)),
-            z => (z, x.column(j)),
+            z if z.is_sparse() => Predictor { centre: 0.0, ..z },
+            z => z,
         };
-        let intercept = (Predictor::new(Column::Dense(ones), 0.0, 1.0), Column::Dense(ones));
+        let intercept = Predictor::new(Column::Dense(ones), 0.0, 1.0);
         let sources = std::iter::once(intercept).chain((0..x.columns()).map(source)).collect();
         let raw = (0..x.columns()).map(|j| Predictor::new(x.column(j), 0.0, 1.0)).collect();
         let z = Columns::new(sources, x.rows())?;

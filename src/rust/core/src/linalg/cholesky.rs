@@ -8,12 +8,11 @@
 use super::symmetric::{add_outer_product, factor_in_place, FACTORED_PANEL};
 use super::triangular;
 use crate::error::try_matrix;
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::linalg::cholesky::llt;
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::reborrow::ReborrowMut;
-use faer::{Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatRef};
 
 const VACANT: usize = usize::MAX;
 /// The share by which the diagonal is inflated: above its rounding error, and below any tolerance.
@@ -141,15 +140,8 @@ impl Cholesky {
             let known = known.as_ref();
             let work = first * first * columns.len() / SHARING_PENALTY;
             let width = columns.len().div_ceil(2).clamp(2, 64);
-            let is_few = width <= triangular::FEW && runtime.takes(Shortcut::TriangularKernels);
-            runtime.for_each(work, cross.chunks_mut(first * width), |piece| {
-                let count = piece.len() / first;
-                if is_few {
-                    return triangular::forward(known, piece);
-                }
-                let piece = MatMut::from_column_major_slice_mut(piece, first, count);
-                solve_lower_triangular_in_place(known, piece, Par::Seq);
-            });
+            let pieces = cross.chunks_mut(first * width);
+            runtime.for_each(work, pieces, |piece| triangular::forward(known, piece));
             runtime.check()?;
             rows.copy_from(MatRef::from_row_major_slice(&cross, columns.len(), first));
             add_outer_product(corner.rb_mut(), rows.as_ref(), -1.0);
@@ -223,51 +215,13 @@ impl Cholesky {
     }
 
     /// Solves in place on a vector indexed by variable. Entries not in the factor are untouched.
-    pub fn solve(&self, runtime: &Runtime, vector: &mut [f64]) {
+    pub fn solve(&self, vector: &mut [f64]) {
         let Some(lower) = &self.lower else { return };
         let mut packed: Vec<f64> = self.occupants().map(|v| v.map_or(0.0, |v| vector[v])).collect();
-        triangular::solve(runtime, lower.get(..packed.len(), ..packed.len()), &mut packed);
+        triangular::solve(lower.get(..packed.len(), ..packed.len()), &mut packed);
         for (variable, value) in self.occupants().zip(packed) {
             if let Some(variable) = variable {
                 vector[variable] = value;
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::kernels::dense::dot;
-    use crate::testing::{config, runtime, Random};
-    use proptest::prelude::*;
-
-    proptest! {
-        #![proptest_config(config(32))]
-
-        #[test]
-        fn solves_after_any_entries_and_exits(size in 1usize..60, seed: u64) {
-            let mut random = Random::new(seed);
-            let z: Vec<Vec<f64>> = (0..size).map(|_| random.vector(40)).collect();
-            let (runtime, mut factor) = (runtime(1), Cholesky::default());
-            for _ in 0..8 {
-                let (inside, outside): (Vec<usize>, Vec<usize>) =
-                    (0..size).filter(|_| random.uniform() < 0.4).partition(|&v| factor.contains(v));
-                factor.remove(&inside);
-                let slots: Vec<_> = factor.occupants().chain(outside.iter().map(|&v| Some(v))).collect();
-                let column = |(at, &v): (usize, &usize)| -> Vec<f64> {
-                    let reached = &slots[..=slots.len() - outside.len() + at];
-                    reached.iter().map(|u| u.map_or(0.0, |u| dot(&z[u], &z[v]))).collect()
-                };
-                let columns = outside.iter().enumerate().map(column).collect();
-                factor.extend(&runtime, &outside, columns, &|_| 0.5).unwrap();
-                let rhs = random.vector(size);
-                let mut solution = rhs.clone();
-                factor.solve(&runtime, &mut solution);
-                for v in factor.occupants().flatten() {
-                    let terms = factor.occupants().flatten().map(|u| dot(&z[u], &z[v]) * solution[u]);
-                    prop_assert!((terms.sum::<f64>() + 0.5 * solution[v] - rhs[v]).abs() < 1e-7);
-                }
             }
         }
     }

@@ -3,10 +3,20 @@
 mod cholesky;
 mod sweep;
 pub mod symmetric;
+#[cfg(test)]
+mod tests;
 pub mod triangular;
 
 pub use cholesky::Cholesky;
 pub use sweep::SweptMatrix;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+
+/// `out += multiple·AB`, on this thread.
+pub fn add_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>, multiple: f64) {
+    matmul(out, Accum::Add, a, b, multiple, Par::Seq);
+}
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()

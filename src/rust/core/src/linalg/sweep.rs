@@ -5,12 +5,12 @@
 //! Sweeping a variable in or out changes T by rank one. Those changes wait in a list and are
 //! then made together, so each costs a share of a matrix product, not a trip through memory.
 
+use super::add_product;
 use crate::error::try_matrix;
 use crate::kernels::dense;
 use crate::runtime::Runtime;
 use crate::Result;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 
 /// The columns stored together, and the changes made together: enough for a fast matrix product.
 const PANEL: usize = 64;
@@ -63,7 +63,7 @@ impl SweptMatrix {
         let mut cross = Mat::from_fn(old, count, |i, c| columns[c][i]);
         let on_swept = self.sweep_columns(runtime, &mut cross)?;
         let mut corner = Mat::from_fn(count, count, |r, c| columns[r.max(c)][old + r.min(c)]);
-        matmul(&mut corner, Accum::Add, on_swept.transpose(), &cross, -1.0, Par::Seq);
+        add_product(corner.as_mut(), on_swept.transpose(), cross.as_ref(), -1.0);
         self.is_swept.resize(old + count, false);
         let entry = |new: usize, other: usize| match other.checked_sub(old) {
             None => cross[(other, new - old)],
@@ -102,30 +102,16 @@ impl SweptMatrix {
                 }
                 let panel = panel.get(..size - first, ..end - first);
                 let below = panel.get(end - first.., ..).transpose();
-                matmul(
-                    sum.get_mut(first.., ..),
-                    Accum::Add,
-                    panel,
-                    x.get(first..end, ..),
-                    1.0,
-                    Par::Seq,
-                );
-                matmul(
-                    sum.get_mut(first..end, ..),
-                    Accum::Add,
-                    below,
-                    x.get(end.., ..),
-                    1.0,
-                    Par::Seq,
-                );
+                add_product(sum.get_mut(first.., ..), panel, x.get(first..end, ..), 1.0);
+                add_product(sum.get_mut(first..end, ..), below, x.get(end.., ..), 1.0);
             }
             sum
         })?;
         parts.into_iter().for_each(|sum| *b -= sum);
         if let Some((waiting, scaled)) = self.changes() {
             let mut inner = Mat::zeros(self.pivots.len(), count);
-            matmul(&mut inner, Accum::Replace, scaled.transpose(), &x, 1.0, Par::Seq);
-            matmul(b, Accum::Add, waiting, &inner, 1.0, Par::Seq);
+            add_product(inner.as_mut(), scaled.transpose(), x.as_ref(), 1.0);
+            add_product(b.as_mut(), waiting, inner.as_ref(), 1.0);
         }
         Ok(x)
     }
@@ -153,14 +139,7 @@ impl SweptMatrix {
                 let (first, end) = (k * PANEL, size.min((k + 1) * PANEL));
                 let (left, right) =
                     (waiting.get(first.., ..), scaled.get(first..end, ..).transpose());
-                matmul(
-                    panel.get_mut(..size - first, ..end - first),
-                    Accum::Add,
-                    left,
-                    right,
-                    -1.0,
-                    Par::Seq,
-                );
+                add_product(panel.get_mut(..size - first, ..end - first), left, right, -1.0);
             });
         }
         self.panels = panels;
@@ -219,42 +198,5 @@ fn add_panel_product(panel: &Mat<f64>, x: &[f64], out: &mut [f64]) {
         dense::add_columns(out, &from(0), &multiples);
         let sums = dense::tile::<4, 1>(&from(width), &[&x[width..]]);
         out[first..].iter_mut().zip(sums).for_each(|(out, [sum])| *out += sum);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::kernels::dense::dot;
-    use crate::testing::{config, runtime, Random};
-    use proptest::prelude::*;
-
-    proptest! {
-        #![proptest_config(config(12))]
-
-        #[test]
-        fn solves_after_any_sweeps_and_entries(size in 1usize..170, seed: u64) {
-            let mut random = Random::new(seed);
-            let z: Vec<Vec<f64>> = (0..size).map(|_| random.vector(200)).collect();
-            let gram = Mat::from_fn(size, size, |i, j| dot(&z[i], &z[j]));
-            let (runtime, mut matrix) = (runtime(1), SweptMatrix::default());
-            for round in 1..=5 {
-                let end = (size * round).div_ceil(5);
-                let new = (matrix.size()..end).map(|j| gram.col_as_slice(j)[..=j].to_vec());
-                matrix.extend(&runtime, &new.collect::<Vec<_>>()).unwrap();
-                let rhs = random.vector(end);
-                let mut swept = Mat::from_fn(end, 1, |i, _| rhs[i]);
-                matrix.sweep_columns(&runtime, &mut swept).unwrap();
-                let rates = swept.col_as_slice_mut(0);
-                for variable in (0..end).filter(|_| random.uniform() < 0.6) {
-                    matrix.sweep(&runtime, variable, rates).unwrap();
-                }
-                for i in 0..end {
-                    let fitted: f64 = (0..end).filter(|&j| matrix.is_swept[j]).map(|j| gram[(i, j)] * rates[j]).sum();
-                    let rest = if matrix.is_swept[i] { 0.0 } else { rates[i] };
-                    prop_assert!((fitted + rest - rhs[i]).abs() < 1e-9);
-                }
-            }
-        }
     }
 }

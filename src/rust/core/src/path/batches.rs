@@ -4,10 +4,12 @@
 //! then checks all the other groups at all of those λ, for all the fits. The solutions before the
 //! first failure stand, and the groups nearest to entering are held next.
 
-use super::{saved, Extent, MARGIN};
+use super::saved;
+use super::state::MARGIN;
+use super::task::Extent;
 use crate::design::stream::{Batch, Findings, Pass};
 use crate::design::{Matrix, Stream};
-use crate::problem::tape::{exchange, Tape, Taped};
+use crate::problem::encoding::{code, Codec, Encodable};
 use crate::problem::{Path, Problem, StopReason};
 use crate::runtime::Runtime;
 use crate::screening::check_stream;
@@ -36,14 +38,14 @@ const MOST_FAILURES: u32 = 20;
 pub type Extend<'a> = dyn Fn(&Problem, &dyn Matrix, Extent, &mut Path) -> Result<()> + 'a;
 
 /// One fit, between two passes.
-struct Run<'a> {
+struct StreamedFit<'a> {
     problem: &'a Problem<'a>,
     path: Path,
     /// The groups that it cannot do without, and the penalized ones, the likeliest first.
     needed: Vec<u32>,
     ranked: Vec<u32>,
     is_ranking_whole: bool,
-    lightest: f64,
+    least_factor: f64,
     batch_size: usize,
     /// The active groups at the end of its last batch, whether or not that solution stood.
     reach: usize,
@@ -96,14 +98,14 @@ pub fn trace_streamed(
         least_bytes,
         passes: Cell::new(0),
     };
-    let runs = problems.iter().map(|problem| Run::new(problem, stream.columns()));
+    let runs = problems.iter().map(|problem| StreamedFit::new(problem, stream.columns()));
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
     let saved = stream.checkpoint().and_then(|checkpoint| checkpoint.saved());
     match saved.map(|saved| batches.resume(saved)).transpose()?.flatten() {
         Some(run) => runs = vec![run],
         None => batches.start(&mut runs)?,
     }
-    let mut all: Vec<(usize, &mut Run)> = runs.iter_mut().enumerate().collect();
+    let mut all: Vec<(usize, &mut StreamedFit)> = runs.iter_mut().enumerate().collect();
     // Fits that do not fit in memory together go on one at a time.
     if !batches.advance(&mut all)? {
         for alone in all.chunks_mut(1) {
@@ -129,10 +131,10 @@ pub fn trace_streamed(
 
 impl<'a> Batches<'a> {
     /// The saved fit, unless no column has entered it. Starting afresh then costs no more.
-    fn resume(&self, saved: &[f64]) -> Result<Option<Run<'a>>> {
+    fn resume(&self, saved: &[f64]) -> Result<Option<StreamedFit<'a>>> {
         let problem = &self.problems[0];
-        let mut run = Run::new(problem, self.stream.columns())?;
-        run.exchange(&mut Tape::Reading(saved.iter())).ok_or(Error::DamagedCheckpoint)?;
+        let mut run = StreamedFit::new(problem, self.stream.columns())?;
+        run.decode(saved).ok_or(Error::DamagedCheckpoint)?;
         if !run.path.index_entries(problem.regularization.groups) {
             return Err(Error::ForeignCheckpoint);
         } else if run.path.steps.is_empty() {
@@ -149,12 +151,9 @@ impl<'a> Batches<'a> {
     }
 
     /// Only a lone fit has a checkpoint.
-    fn save(&self, run: &mut Run) -> Result<()> {
+    fn save(&self, run: &mut StreamedFit) -> Result<()> {
         let Some(checkpoint) = self.stream.checkpoint() else { return Ok(()) };
-        let mut tape = Tape::Writing(Vec::new());
-        run.exchange(&mut tape);
-        let Tape::Writing(progress) = tape else { unreachable!("a tape keeps its direction") };
-        checkpoint.save(&progress)
+        checkpoint.save(&run.encode())
     }
 
     fn bytes(&self, groups: &[u32]) -> usize {
@@ -207,8 +206,8 @@ impl<'a> Batches<'a> {
         Ok((groups, held))
     }
 
-    fn extend(&self, run: &mut Run, held: &dyn Matrix, extent: Extent) -> Result<()> {
-        let extent = Extent { lightest_streamed: run.lightest, ..extent };
+    fn extend(&self, run: &mut StreamedFit, held: &dyn Matrix, extent: Extent) -> Result<()> {
+        let extent = Extent { least_streamed_factor: run.least_factor, ..extent };
         self.runtime.quietly(|| (self.extend)(run.problem, held, extent, &mut run.path))
     }
 
@@ -227,7 +226,7 @@ impl<'a> Batches<'a> {
     }
 
     /// Fits the unpenalized terms. The first pass ranks the groups there, and checks every value.
-    fn start(&self, runs: &mut [Run<'a>]) -> Result<()> {
+    fn start(&self, runs: &mut [StreamedFit<'a>]) -> Result<()> {
         let mut batches = Vec::new();
         for (fit, run) in runs.iter_mut().enumerate() {
             run.needed = run.unpenalized().collect();
@@ -241,8 +240,8 @@ impl<'a> Batches<'a> {
             run.path.truncate(0);
         }
         for (run, mut findings) in runs.iter_mut().zip(self.pass(&[], &batches)?) {
-            (run.lightest, run.path.lost_constants) =
-                (findings.lightest, std::mem::take(&mut findings.lost_constants));
+            (run.least_factor, run.path.lost_constants) =
+                (findings.least_factor, std::mem::take(&mut findings.lost_constants));
             run.rank(findings.priorities, self.capacity());
             self.save(run)?;
         }
@@ -250,7 +249,7 @@ impl<'a> Batches<'a> {
     }
 
     /// The needed groups, then each fit's likeliest in turn, while there is room.
-    fn choose(&self, runs: &[&mut (usize, &mut Run)], failures: u32) -> Choice {
+    fn choose(&self, runs: &[&mut (usize, &mut StreamedFit)], failures: u32) -> Choice {
         let needed: HashSet<u32> = runs.iter().flat_map(|run| &run.1.needed).copied().collect();
         let mut order: Vec<u32> = needed.iter().copied().collect();
         order.sort_unstable();
@@ -308,7 +307,7 @@ impl<'a> Batches<'a> {
     }
 
     /// Takes these fits to their ends. False if they run out of memory first.
-    fn advance(&self, runs: &mut [(usize, &mut Run)]) -> Result<bool> {
+    fn advance(&self, runs: &mut [(usize, &mut StreamedFit)]) -> Result<bool> {
         let mut failures = 0;
         loop {
             let done = runs.iter().map(|run| run.1.path.steps.len()).sum();
@@ -366,18 +365,18 @@ impl<'a> Batches<'a> {
     }
 }
 
-impl Taped for Run<'_> {
-    fn exchange(&mut self, tape: &mut Tape) -> Option<()> {
+impl Encodable for StreamedFit<'_> {
+    fn code(&mut self, codec: &mut Codec) -> Option<()> {
         let mut is_ranking_whole = usize::from(self.is_ranking_whole);
         let mut next_strong = Vec::from_iter(self.next_strong);
-        exchange!(tape: self.path, self.needed, self.ranked, self.lightest, self.batch_size)?;
-        exchange!(tape: self.reach, is_ranking_whole, next_strong)?;
+        code!(codec: self.path, self.needed, self.ranked, self.least_factor, self.batch_size)?;
+        code!(codec: self.reach, is_ranking_whole, next_strong)?;
         (self.is_ranking_whole, self.next_strong) = (is_ranking_whole == 1, next_strong.pop());
         Some(())
     }
 }
 
-impl<'a> Run<'a> {
+impl<'a> StreamedFit<'a> {
     fn new(problem: &'a Problem<'a>, columns: usize) -> Result<Self> {
         Ok(Self {
             problem,
@@ -385,7 +384,7 @@ impl<'a> Run<'a> {
             needed: Vec::new(),
             ranked: Vec::new(),
             is_ranking_whole: false,
-            lightest: f64::INFINITY,
+            least_factor: f64::INFINITY,
             batch_size: FIRST_BATCH,
             reach: 0,
             next_strong: None,
@@ -407,7 +406,7 @@ impl<'a> Run<'a> {
         self.needed.retain(|group| groups.contains(group));
         self.needed.extend(self.unpenalized());
         self.needed.extend(self.path.active_groups(self.path.steps.len() - 1));
-        self.lightest = findings.lightest;
+        self.least_factor = findings.least_factor;
         self.path.lost_constants = findings.lost_constants;
     }
 

@@ -1,11 +1,11 @@
 //! What is kept of each solution.
 
-use super::Driver;
+use super::state::PathState;
 use crate::penalty::ALPHA_FLOOR;
 use crate::problem::{Active, Step, StopReason};
 use crate::Result;
 
-impl Driver<'_> {
+impl PathState<'_> {
     /// How many groups of the working set the strong rule keeps.
     pub(super) fn strong_members(&self, threshold: f64) -> usize {
         let (set, gradient) = (&self.solver.set, &self.solver.point.gradient);
@@ -34,7 +34,8 @@ impl Driver<'_> {
             let kept = self.path.residuals.len().saturating_sub(self.solver.point.residual.len());
             self.path.residuals.truncate(kept);
             self.path.fail(StopReason::MaxEverActive);
-        } else if let Some(reason) = options.reason_to_stop(self.path, self.path.steps.len()) {
+        } else if let Some(reason) = options.reason_to_stop(&self.path.steps, self.path.null_lambda)
+        {
             self.path.stop_reason = reason;
         }
         Ok(())
@@ -45,7 +46,7 @@ impl Driver<'_> {
         let lambda =
             if self.regularization.alpha < ALPHA_FLOOR { f64::INFINITY } else { self.lambda };
         self.solver.set.level = self.regularization.level(self.lambda);
-        self.solver.set.set_yardstick(self.yardstick(lambda));
+        self.solver.set.set_kkt_scale(self.kkt_scale(lambda));
         self.push(Step { lambda, kkt: self.solver.violation(), ..Step::default() })
     }
 
@@ -81,10 +82,17 @@ impl Driver<'_> {
             self.path.residuals.extend(&point.residual);
         }
         intercepts.iter_mut().zip(task.response_means).for_each(|(a, mean)| *a += mean);
+        let parameters = task.problem.family.parameters(&point.eta)?;
         if let Some(validation) = task.problem.options.validation {
-            step.validation_deviance =
-                validation.deviance(self.runtime, task.original, &intercepts, &active)?;
+            step.validation_deviance = validation.deviance(
+                self.runtime,
+                task.original,
+                &intercepts,
+                &active,
+                &parameters,
+            )?;
         }
+        self.path.parameters.extend(parameters);
         self.path.push(&task.problem, task.original, step, intercepts, &active)
     }
 }

@@ -3,11 +3,11 @@
 //! Neighbouring sets differ in a few columns, so each solve starts from the last, and keeps its
 //! factor. A column outside the set is held at 0 by limits.
 
-use super::{Driver, MARGIN};
+use super::state::{PathState, MARGIN};
 use crate::problem::Step;
 use crate::Result;
 
-impl Driver<'_> {
+impl PathState<'_> {
     /// A set that cannot be certified gets an infinite `kkt`.
     pub(super) fn refit(&mut self, sets: &[Vec<u32>]) -> Result<()> {
         let options = self.task.problem.options;
@@ -46,8 +46,14 @@ impl Driver<'_> {
             self.solver.restart_at(beta, &null)?;
             self.solver.allow_passes(options.max_passes);
             self.aim_at(0.0, options.tolerance);
-            let failure = self.solve(0.0, options.tolerance, MARGIN * options.tolerance)?;
-            self.solver.set.set_yardstick(self.yardstick(0.0));
+            let allowed = MARGIN * options.tolerance;
+            let failure = loop {
+                let failure = self.solve(0.0, options.tolerance, allowed)?;
+                if self.solver.confirm(allowed)? || failure.is_some() {
+                    break failure;
+                }
+            };
+            self.solver.set.set_kkt_scale(self.kkt_scale(0.0));
             let kkt = if failure.is_some() { f64::INFINITY } else { self.solver.violation() };
             self.push(Step { kkt, ..Step::default() })?;
         }

@@ -1,12 +1,12 @@
 //! Certifies the solutions in a checkpoint again, so that nothing in it is taken on trust. It then
 //! makes no difference which release wrote it, or how its problem was described.
 
-use super::ROUNDING_ERROR;
+use super::state::ROUNDING_ERROR;
 use crate::certify::{self, Coefficients};
 use crate::design::stream::Findings;
 use crate::design::{Design, Matrix, SparseMatrix, Stream};
 use crate::family::Family;
-use crate::penalty::Yardstick;
+use crate::penalty::KktScale;
 use crate::problem::{Path, Problem, SparseColumns};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
@@ -37,14 +37,17 @@ pub fn verify(
         let (violations, outside) =
             certify::check(runtime, design, problem, &solutions, lambdas, path.null_residual)?;
         findings = outside;
-        let lightest = findings.as_ref().map_or(f64::INFINITY, |found| found.lightest);
+        let least_factor = findings.as_ref().map_or(f64::INFINITY, |found| found.least_factor);
         for (at, (step, violation)) in path.steps[steps].iter().zip(violations).enumerate() {
             let alpha = problem.regularization.alpha;
-            let yardstick = Yardstick::new(alpha, step.lambda, lightest, path.null_residual);
-            let rounding = ROUNDING_ERROR.end * path.null_residual / yardstick.of(0.0, 1.0);
+            let kkt_scale = KktScale::new(alpha, step.lambda, least_factor, path.null_residual);
+            let rounding = ROUNDING_ERROR.end * path.null_residual / kkt_scale.of(0.0, 1.0);
             require(violation <= problem.options.tolerance.max(rounding))?;
+            let eta = solutions.eta(runtime, &*held, problem.offset, at);
+            let parameters =
+                &path.parameters[(first + at) * path.parameter_count..][..path.parameter_count];
             let has_deviance = |family: &dyn Family, saved: f64| {
-                let loss = solutions.loss(runtime, &*held, family, problem.offset, at)?;
+                let loss = family.loss_given(parameters, &eta)?;
                 let allowed = DEVIANCE_GAP * path.null_deviance.max(saved);
                 require(saved.is_infinite() || (2.0 * loss - saved).abs() <= allowed)
             };

@@ -1,9 +1,11 @@
 //! Where the driver starts: at the top of the path, or warm from a solution that it is given.
 
-use super::{Copies, Driver, Task, MARGIN, ROUNDING_ERROR};
-use crate::design::Codes;
+use super::copies::Copies;
+use super::state::{PathState, MARGIN, ROUNDING_ERROR};
+use super::task::Task;
+use crate::design::{CopyStore, Operator};
 use crate::kernels::dense;
-use crate::penalty::{Yardstick, ALPHA_FLOOR};
+use crate::penalty::{KktScale, ALPHA_FLOOR};
 use crate::problem::{Path, Problem, Start};
 use crate::runtime::Runtime;
 use crate::screening::Screener;
@@ -16,74 +18,61 @@ use std::collections::HashMap;
 const NULL_ACCURACY: f64 = 1e-13;
 const UNPENALIZED_ACCURACY: f64 = 1e-12;
 /// A largest gradient below this share of a typical one is their error, and no signal.
-const NOISE: f64 = 1e-8;
+pub const NOISE: f64 = 1e-8;
 
-impl<'a> Driver<'a> {
+impl<'a> PathState<'a> {
     /// Fits the null model, admits the unpenalized terms, and goes to the start.
     pub(super) fn start(
         runtime: &'a Runtime<'a>,
         task: &'a Task<'a>,
         path: &'a mut Path,
         ones: &'a [f64],
-        codes: &'a Codes,
+        store: &'a CopyStore,
     ) -> Result<Self> {
         let Task { problem: Problem { family, regularization, options, .. }, x, .. } = task;
-        let mut set = WorkingSet::new(ones.len(), family.responses(), regularization.penalty);
+        // Rounded copies of a third of the columns take a twelfth of a wide x.
+        let rows = ones.len();
+        let most_copies = (x.matrix.columns() / 3)
+            .max(4 * rows)
+            .min(x.matrix.columns() + 1)
+            .min(task.extent.copy_bytes / (3 * rows));
+        let z = Operator::new(rows, Some((store, most_copies)));
+        let mut set = WorkingSet::new(z, family.responses(), regularization.penalty);
         if task.problem.has_intercept && std::ptr::eq(task.x, task.original) {
             set.push_intercept(ones);
         }
-        // Rounded copies of a third of the columns take a twelfth of a wide x.
-        let rounded = (
-            codes,
-            (x.matrix.columns() / 3)
-                .max(4 * ones.len())
-                .min(task.extent.copy_bytes / (3 * ones.len())),
-        );
         set.factor_bytes = task.extent.factor_bytes;
-        let mut driver = Self {
+        let mut state = Self {
             runtime,
             task,
             regularization,
             path,
-            solver: Solver::new(runtime, *family, task.problem.offset, set, rounded),
+            solver: Solver::new(runtime, *family, task.problem.offset, set),
             screener: Screener::new(runtime, x, task.sketch, *regularization, family.responses())?,
             copies: Copies::new(task.original, *regularization),
-            lightest: regularization.lightest(|j| x.size(j)).min(task.extent.lightest_streamed),
+            least_factor: regularization
+                .least_factor(|j| x.size(j))
+                .min(task.extent.least_streamed_factor),
             rounding_error: ROUNDING_ERROR.start,
-            candidates: Vec::new(),
             lambda: 0.0,
-            earlier: None,
-            guesses: Vec::new(),
-            krylov: None,
         };
         match task.problem.start.map(|start| (start, start.reference)) {
-            Some((start, Some(reference))) => driver.start_without_null_model(start, reference)?,
+            Some((start, Some(reference))) => state.start_without_null_model(start, reference)?,
             Some((start, None)) => {
-                driver.start_from_null_model()?;
-                driver.move_if_better(start)?;
+                state.start_from_null_model()?;
+                state.move_if_better(start)?;
             }
-            None => driver.start_from_null_model()?,
+            None => state.start_from_null_model()?,
         }
         // A copy that is left out may use half of what the margin spares, at the last λ.
-        let last =
-            driver.yardstick(driver.path.lambdas[driver.path.lambdas.len() - 1]).of(0.0, 1.0);
-        driver.copies.allowed_gap =
-            0.5 * (1.0 - MARGIN) * options.tolerance * last / driver.path.null_residual;
-        if !driver.path.steps.is_empty() {
-            driver.resume()?;
+        let last = state.kkt_scale(state.path.lambdas[state.path.lambdas.len() - 1]).of(0.0, 1.0);
+        state.copies.allowed_gap =
+            0.5 * (1.0 - MARGIN) * options.tolerance * last / state.path.null_residual;
+        if !state.path.steps.is_empty() {
+            state.resume()?;
         }
-        driver.solver.allow_passes(options.max_passes.saturating_sub(driver.path.passes));
-        if let Some((lambda, _)) = driver.path.next_lambdas().filter(|_| regularization.alpha > 0.0)
-        {
-            let threshold = regularization.strong_threshold(
-                driver.next_on_way(driver.lambda, lambda).min(driver.lambda),
-                driver.lambda,
-            );
-            driver.candidates = driver
-                .screener
-                .check_all(&driver.solver.point.residual, threshold * (1.0 - NOISE))?;
-        }
-        Ok(driver)
+        state.solver.allow_passes(options.max_passes.saturating_sub(state.path.passes));
+        Ok(state)
     }
 
     fn start_from_null_model(&mut self) -> Result<()> {
@@ -168,7 +157,7 @@ impl<'a> Driver<'a> {
     }
 
     fn solve_unpenalized(&mut self, typical_gradient: f64, accuracy: f64) -> Result<()> {
-        self.solver.set.set_yardstick(Yardstick::default().at_least(typical_gradient));
+        self.solver.set.set_kkt_scale(KktScale::default().at_least(typical_gradient));
         self.solver.solve(accuracy).map(drop)
     }
 

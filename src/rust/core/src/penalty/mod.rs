@@ -5,19 +5,19 @@
 
 mod elastic_net;
 mod group_lasso;
+mod kkt_scale;
 mod nonconvex;
 mod scalar;
 mod sparse_group;
 #[cfg(test)]
 mod tests;
-mod yardstick;
 
 pub use elastic_net::ElasticNet;
 pub use group_lasso::GroupLasso;
+pub use kkt_scale::{KktScale, ALPHA_FLOOR};
 pub use nonconvex::{Nonconvex, Taper};
 pub use scalar::ScalarTerm;
 pub use sparse_group::SparseGroupLasso;
-pub use yardstick::{Yardstick, ALPHA_FLOOR};
 
 use crate::design::Groups;
 use crate::kernels::dense;
@@ -158,7 +158,7 @@ impl Regularization<'_> {
     }
 
     /// The least `factor/size` of a penalized group.
-    pub fn lightest(&self, size: impl Fn(usize) -> f64) -> f64 {
+    pub fn least_factor(&self, size: impl Fn(usize) -> f64) -> f64 {
         let ratios =
             self.groups.all().map(|group| self.factor(group) / self.group_size(group, &size));
         ratios.filter(|&ratio| ratio > 0.0).fold(f64::INFINITY, f64::min)

@@ -1,6 +1,6 @@
 //! The values of λ, and when a path of our own choosing has gone far enough.
 
-use super::solution::{Step, StopReason};
+use super::{Step, StopReason};
 
 #[derive(Clone, Copy)]
 pub enum Lambdas<'a> {

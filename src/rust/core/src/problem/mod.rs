@@ -1,12 +1,14 @@
 //! What is asked of a fit, and what comes back.
 
+pub(crate) mod encoding;
 mod grid;
 mod solution;
-pub(crate) mod tape;
+mod step;
 mod validation;
 
 pub use grid::{EarlyStop, GainScale, Lambdas};
-pub use solution::{Active, Path, SparseColumns, Step, StopReason};
+pub use solution::{Path, SparseColumns};
+pub use step::{Active, Step, StopReason};
 pub use validation::Validation;
 
 use crate::design::Scaling;
@@ -57,7 +59,7 @@ pub struct Options<'a> {
     /// ridge, where no λ gives the null model and λ_max is a convention.
     pub starts_from_null_gradient: bool,
     pub screen: Screen,
-    /// The largest KKT violation allowed, as a fraction of the yardstick.
+    /// The largest KKT violation allowed, as a fraction of the KKT scale.
     pub tolerance: f64,
     pub max_ever_active: usize,
     pub max_passes: usize,
@@ -65,13 +67,12 @@ pub struct Options<'a> {
 }
 
 impl Options<'_> {
-    /// Why a path should end after its first `steps`, if it should.
-    pub(crate) fn reason_to_stop(&self, path: &Path, steps: usize) -> Option<StopReason> {
+    /// Why a path should end after these `steps`, if it should.
+    pub(crate) fn reason_to_stop(&self, steps: &[Step], null_lambda: f64) -> Option<StopReason> {
         let has_stopped_falling = |validation: Validation| {
-            steps < self.lambdas.count()
-                && validation.has_stopped_falling(&path.steps[..steps], path.null_lambda)
+            steps.len() < self.lambdas.count() && validation.has_stopped_falling(steps, null_lambda)
         };
-        (self.lambdas.reason_to_stop(&path.steps[..steps]))
+        (self.lambdas.reason_to_stop(steps))
             .or(self.validation.is_some_and(has_stopped_falling).then_some(StopReason::Validation))
     }
 }

@@ -1,6 +1,6 @@
 //! The path that comes back, on the original scale of x.
 
-use super::{Options, Problem};
+use super::{Active, Options, Problem, Step, StopReason};
 use crate::design::{Groups, Standardized};
 use crate::error::{try_filled, try_reserve};
 use crate::{Error, Result};
@@ -8,43 +8,6 @@ use std::ops::Range;
 
 /// The most solutions that room is made for ahead.
 const RESERVED_STEPS: usize = 100;
-
-#[derive(Clone, Copy, PartialEq, Debug)]
-pub enum StopReason {
-    Complete,
-    DevianceExplained,
-    NoGain,
-    MaxDf,
-    Validation,
-    /// These leave `Path::unreached` unsolved.
-    MaxEverActive,
-    MaxPasses,
-    Stalled,
-    Memory,
-    /// No positive definite matrix is within λ of a graph's S.
-    NoSolution,
-}
-
-/// The record of one λ. Sizes count groups, except `df`, which counts columns.
-#[derive(Clone, Copy, Default, Debug)]
-pub struct Step {
-    pub lambda: f64,
-    pub dev_ratio: f64,
-    /// The largest KKT violation, as a fraction of the yardstick.
-    pub kkt: f64,
-    /// The mean deviance of the validation rows, if there are any.
-    pub validation_deviance: f64,
-    pub df: usize,
-    pub strong: usize,
-    pub ever_active: usize,
-    pub active: usize,
-    /// Groups that joined the working set in step (c) or the warm start, and in step (d).
-    pub strong_violations: usize,
-    pub full_violations: usize,
-    /// Scores taken in steps (c) and (d), exactly and from the sketch.
-    pub exact_products: usize,
-    pub bounded_products: usize,
-}
 
 /// A matrix in compressed sparse columns, with a column per λ.
 #[derive(Clone, PartialEq, Debug)]
@@ -81,16 +44,9 @@ impl SparseColumns {
     }
 }
 
-/// A column with a nonzero coefficient for some response.
-pub struct Active<'a> {
-    pub column: u32,
-    pub group: u32,
-    pub standardized: &'a [f64],
-}
-
 /// The step at which a column first became active.
 #[derive(Clone, Default, Debug)]
-pub(super) struct Entry {
+pub(super) struct FirstActive {
     pub step: usize,
     pub column: u32,
     pub group: u32,
@@ -103,6 +59,9 @@ pub struct Path {
     pub steps: Vec<Step>,
     /// For each λ, one per response.
     pub intercepts: Vec<f64>,
+    /// For each λ, the family's own parameters.
+    pub parameters: Vec<f64>,
+    pub parameter_count: usize,
     /// One matrix per response.
     pub coefficients: Vec<SparseColumns>,
     /// Per unit of weight.
@@ -122,7 +81,7 @@ pub struct Path {
     pub(crate) lambdas: Vec<f64>,
     /// Those of the latest steps, until a pass has checked them.
     pub(crate) residuals: Vec<f64>,
-    pub(super) entries: Vec<Entry>,
+    pub(super) entries: Vec<FirstActive>,
     /// For each column, 1 + its place in `entries`, or 0. For each group, whether it has one.
     entry_of: Vec<u32>,
     has_entered: Vec<bool>,
@@ -133,6 +92,8 @@ impl Path {
         Ok(Self {
             steps: Vec::new(),
             intercepts: Vec::new(),
+            parameters: Vec::new(),
+            parameter_count: problem.family.parameter_count(),
             coefficients: vec![SparseColumns::empty(); problem.family.responses()],
             null_deviance: 0.0,
             null_lambda: 0.0,
@@ -206,7 +167,7 @@ impl Path {
                 step.ever_active +=
                     usize::from(!std::mem::replace(&mut self.has_entered[group as usize], true));
                 let spread = x.spread(problem.scaling, column as usize);
-                self.entries.push(Entry { step: self.steps.len(), column, group, spread });
+                self.entries.push(FirstActive { step: self.steps.len(), column, group, spread });
                 self.entry_of[column as usize] = self.entries.len() as u32;
             }
         }
@@ -268,6 +229,7 @@ impl Path {
         };
         steps <= self.lambdas.len()
             && self.intercepts.len() == steps * self.coefficients.len()
+            && self.parameters.len() == steps * self.parameter_count
             && self.coefficients.iter().all(is_whole)
     }
 
@@ -277,7 +239,9 @@ impl Path {
             if self.entries.partition_point(|entry| entry.step < steps) > options.max_ever_active {
                 self.truncate(steps - 1);
                 return self.fail(StopReason::MaxEverActive);
-            } else if let Some(reason) = options.reason_to_stop(self, steps) {
+            } else if let Some(reason) =
+                options.reason_to_stop(&self.steps[..steps], self.null_lambda)
+            {
                 self.truncate(steps);
                 return self.stop_reason = reason;
             }
@@ -287,6 +251,7 @@ impl Path {
     /// Goes back to the first `steps`, from where the path is open again.
     pub(crate) fn truncate(&mut self, steps: usize) {
         self.steps.truncate(steps);
+        self.parameters.truncate(steps * self.parameter_count);
         self.intercepts.truncate(steps * self.coefficients.len());
         for matrix in &mut self.coefficients {
             matrix.starts.truncate(steps + 1);

@@ -24,6 +24,7 @@ impl Validation<'_> {
         x: &Standardized,
         intercepts: &[f64],
         active: &[Active],
+        parameters: &[f64],
     ) -> Result<f64> {
         let rows = x.matrix.rows();
         let mut eta =
@@ -35,7 +36,7 @@ impl Validation<'_> {
             active.iter().map(|entry| x.predictor(entry.column as usize)).collect();
         let beta: Vec<f64> = active.iter().flat_map(|entry| entry.standardized).copied().collect();
         design::combine(runtime, &predictors, &beta, rows, &mut eta);
-        let loss = self.family.evaluate(&eta, &mut vec![0.0; eta.len()])?;
+        let loss = self.family.loss_given(parameters, &eta)?;
         Ok(if loss.is_finite() { 2.0 * loss } else { f64::INFINITY })
     }
 

@@ -5,7 +5,6 @@
 //! `fork` safe.
 
 mod memory;
-mod recycling;
 mod team;
 mod tuning;
 
@@ -77,16 +76,6 @@ impl<'a> Runtime<'a> {
 
     pub fn has_taken(&self, shortcut: Shortcut) -> bool {
         self.shared.used.load(Ordering::Relaxed) >> shortcut as u64 & 1 == 1
-    }
-
-    /// Runs a whole call, in which small allocations are reused.
-    pub fn recycling<T>(&self, task: impl FnOnce() -> T) -> T {
-        if self.takes(Shortcut::Recycling) {
-            recycling::open();
-        }
-        let result = task();
-        recycling::close();
-        result
     }
 
     /// Runs a part of some larger work, whose own progress is not to be shown.

@@ -16,12 +16,12 @@ use std::time::{Duration, Instant};
 const LINGER: Duration = Duration::from_millis(1);
 const LONG_WAIT: Duration = Duration::from_millis(1);
 
-type Task<'t> = &'t (dyn Fn() + Sync);
+type Job<'t> = &'t (dyn Fn() + Sync);
 
 #[derive(Default)]
 struct Board {
     /// A helper holds the read lock for as long as it uses the task.
-    task: RwLock<Option<Task<'static>>>,
+    task: RwLock<Option<Job<'static>>>,
     round: AtomicUsize,
     is_closed: AtomicBool,
     has_panicked: AtomicBool,
@@ -61,12 +61,12 @@ impl Team {
 
     /// Offers `task` to up to `wanted` sleeping helpers, and runs `own`, which must leave no
     /// work unclaimed. Calls `poll` during any long wait for the helpers to finish.
-    pub fn share(&self, wanted: usize, task: Task, own: &mut dyn FnMut(), poll: &dyn Fn()) {
+    pub fn share(&self, wanted: usize, task: Job, own: &mut dyn FnMut(), poll: &dyn Fn()) {
         let board = &*self.board;
         let posting = Posting(board);
         // SAFETY: the reference is used only under the read lock. Before this function returns
         // or unwinds, `posting` takes the write lock and removes it.
-        let task = unsafe { std::mem::transmute::<Task, Task<'static>>(task) };
+        let task = unsafe { std::mem::transmute::<Job, Job<'static>>(task) };
         *board.task.write().unwrap_or_else(PoisonError::into_inner) = Some(task);
         board.round.fetch_add(1, Ordering::Release);
         self.helpers.iter().take(wanted).for_each(|helper| helper.thread().unpark());

@@ -31,12 +31,8 @@ shortcuts! {
     RowSpace,
     /// A tall set's G is kept whole, in single precision and without its negligible rows.
     SingleGram,
-    /// L-BFGS corrects a stale Cholesky factor.
-    QuasiNewton,
     /// The whole Hessian of the groups is factored as a preconditioner.
     WholeHessian,
-    /// Each group's diagonal block of the Hessian is factored as a preconditioner.
-    GroupBlocks,
     /// The lengths of the groups are solved for exactly, at each step on their directions.
     RadialSolve,
     /// A dominant eigenvector is taken out of the preconditioner.
@@ -59,30 +55,20 @@ shortcuts! {
     Continuation,
     /// A score is bounded by how far the residual has moved since it was known.
     DriftBound,
-    /// That bound is tightened by a direction that the columns share.
-    CommonFactor,
     /// A score is bounded from an 8-bit copy of x.
     Sketch,
-    /// That bound is tightened by the column's last exact product.
-    SketchCorrection,
     /// The loss of a tall problem is evaluated a block of rows at a time, on threads.
     RowBlocks,
-    /// Long sparse columns are packed in blocks of rows.
-    TallPacking,
     /// A sparse working set is laid out by rows and by columns.
     PackedColumns,
     /// A sparse matrix whose values are all equal lends the same few for every column.
     SharedValues,
-    /// `Lookahead` stores a 16-bit code for each column and value.
-    CodedValues,
-    /// Triangular solves with few right-hand sides use our kernels, and not faer's.
-    TriangularKernels,
-    /// Small allocations are reused within a call.
-    Recycling,
     /// The graphical lasso starts from the line through its last two solutions.
     GraphExtrapolation,
     /// The graphical lasso over-relaxes its sweeps.
     OverRelaxation,
+    /// A sparse graph starts from a guess that is not checked to be positive definite.
+    UncheckedStart,
     /// A sparse graph is certified without a dense inverse.
     SparseCertificate,
 }

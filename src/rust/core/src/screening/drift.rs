@@ -3,8 +3,7 @@
 //! The straight distance from an anchor is less than the way that was travelled since. Only a few
 //! anchors are kept, ever further apart with age.
 
-use super::common_factor;
-use super::ledger::{rounded_up, Turn, ANCHORS};
+use super::score_bounds::{rounded_up, AnchorChange, ANCHORS};
 use crate::kernels::{dense, kernel};
 use crate::penalty::Penalty;
 
@@ -17,8 +16,8 @@ pub const MEAN_WEIGHT: f64 = 2.0;
 #[derive(Clone)]
 pub struct Direction {
     pub u: Vec<f64>,
-    /// For each response, a linear function of u whose change counts as distance.
-    marks: Vec<f64>,
+    /// For each response, the multiple of its mean whose change counts as distance.
+    means: Vec<f64>,
 }
 
 /// Hölder's inequality pairs `‖z‖₂` with `‖d‖₂` for dense x. For sparse x, `‖x‖₁` with `‖d‖∞` is far
@@ -27,7 +26,6 @@ pub struct Metric<'a> {
     pub rows: usize,
     pub is_dense: bool,
     pub counts_mean: bool,
-    pub common_factor: Option<Vec<f64>>,
     /// If groups are single columns, the responses' distances combine as their products do.
     pub joins_responses: Option<&'a dyn Penalty>,
     /// If this is false, every distance is taken as 2, at which no bound is of use.
@@ -56,12 +54,11 @@ impl Metric<'_> {
         let mut u: Vec<f64> = residual.iter().map(|r| r * largest.recip()).collect();
         let size = dense::norm(&u).max(1.0);
         u.iter_mut().for_each(|u| *u *= size.recip());
-        let mark = |u: &[f64]| match &self.common_factor {
-            Some(f) => common_factor::WEIGHT * dense::dot(f, u),
-            None if self.counts_mean => MEAN_WEIGHT * dense::sum(u) / self.rows as f64,
-            None => 0.0,
+        let mean = |u: &[f64]| match self.counts_mean {
+            true => MEAN_WEIGHT * dense::sum(u) / self.rows as f64,
+            false => 0.0,
         };
-        (Direction { marks: u.chunks(self.rows).map(mark).collect(), u }, largest * size)
+        (Direction { means: u.chunks(self.rows).map(mean).collect(), u }, largest * size)
     }
 
     /// A score moves by at most its slope times this.
@@ -71,9 +68,9 @@ impl Metric<'_> {
         }
         let of = |k: usize| {
             let [from, to] = [a, b].map(|d| &d.u[k * self.rows..][..self.rows]);
-            separation(from, to, self.is_dense) + (a.marks[k] - b.marks[k]).abs()
+            separation(from, to, self.is_dense) + (a.means[k] - b.means[k]).abs()
         };
-        let distance = match (a.marks.len(), self.joins_responses) {
+        let distance = match (a.means.len(), self.joins_responses) {
             (1, _) => of(0),
             (count, Some(penalty)) => penalty.dual_norm(&(0..count).map(of).collect::<Vec<_>>(), 1),
             (count, None) => (0..count).map(|k| of(k).powi(2)).sum::<f64>().sqrt(),
@@ -105,32 +102,33 @@ impl Anchors {
     }
 
     /// Adds an anchor. To make room, it drops the one whose gap is the least share of its distance.
-    pub fn turn_to(&mut self, metric: &Metric, direction: Direction) -> Turn {
+    pub fn add(&mut self, metric: &Metric, direction: Direction) -> AnchorChange {
         let distances: Vec<f64> =
             self.kept.iter().map(|anchor| metric.distance(&anchor.direction, &direction)).collect();
-        let mut turn = Turn { distances: [rounded_up(SLACK); ANCHORS], ..Turn::default() };
+        let mut change =
+            AnchorChange { distances: [rounded_up(SLACK); ANCHORS], ..AnchorChange::default() };
         for (anchor, &distance) in self.kept.iter_mut().zip(&distances) {
-            turn.distances[anchor.number as usize] = rounded_up(distance);
+            change.distances[anchor.number as usize] = rounded_up(distance);
         }
         if let (Some(last), Some(&distance)) = (self.kept.last_mut(), distances.last()) {
             last.gap = distance;
         }
         let count = self.kept.len();
         self.kept.push(Anchor { number: count as u32, direction, gap: 0.0 });
-        (turn.heir, turn.gap) = (count as u32, rounded_up(SLACK));
+        (change.successor, change.gap) = (count as u32, rounded_up(SLACK));
         let share = |at: usize| self.kept[at].gap / distances[at];
         if count == self.most {
             let at = (0..count).min_by(|&a, &b| share(a).total_cmp(&share(b))).unwrap_or(0);
             let dropped = self.kept.remove(at);
             self.kept[count - 1].number = dropped.number;
-            (turn.heir, turn.gap) = (self.kept[at].number, rounded_up(dropped.gap));
-            turn.distances[dropped.number as usize] = rounded_up(SLACK);
+            (change.successor, change.gap) = (self.kept[at].number, rounded_up(dropped.gap));
+            change.distances[dropped.number as usize] = rounded_up(SLACK);
             if at > 0 {
                 self.kept[at - 1].gap =
                     metric.distance(&self.kept[at - 1].direction, &self.kept[at].direction);
             }
         }
-        turn.present = self.kept[self.kept.len() - 1].number;
-        turn
+        change.present = self.kept[self.kept.len() - 1].number;
+        change
     }
 }

@@ -1,20 +1,17 @@
 //! Steps (c) and (d): which groups outside the working set have a large score.
 //!
-//! The strong rule and the KKT check both ask which scores reach a threshold. Four filters answer
+//! The strong rule and the KKT check both ask which scores reach a threshold. Three filters answer
 //! that exactly, each a rigorous bound and each dearer than the last:
 //!
 //! 1. With `u = r/‖r‖`, a score per unit of `‖r‖` can have grown since it was last known by at most
 //!    its slope times the *drift*, the distance from where u was then.
 //! 2. A product with the 8-bit sketch, if there is one.
-//! 3. The same, corrected by the column's last exact product.
-//! 4. The exact product.
+//! 3. The exact product.
 
-mod common_factor;
 mod drift;
-mod ledger;
 mod pass;
+mod score_bounds;
 mod scorer;
-mod sketched;
 #[cfg(test)]
 mod tests;
 
@@ -22,15 +19,14 @@ pub use pass::check_stream;
 pub use scorer::Candidate;
 
 use crate::design::{self, Predictor, Sketch, Standardized};
-use crate::error::{try_filled, try_reserve};
+use crate::error::try_filled;
 use crate::kernels::dense;
 use crate::penalty::Regularization;
 use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
 use drift::{Anchors, Direction, Metric};
-use ledger::{Ledger, Turn};
+use score_bounds::{AnchorChange, ScoreBounds};
 use scorer::{Residual, Scorer};
-use sketched::SketchBounds;
 
 /// The cost of looking at a column at all, and of one piece of a threaded check, in multiply-adds.
 const COLUMN_WORK: usize = 40;
@@ -43,13 +39,9 @@ pub struct Screener<'a> {
     scorer: Scorer<'a>,
     metric: Metric<'a>,
     anchors: Anchors,
-    ledger: Ledger,
-    turn: Turn,
+    bounds: ScoreBounds,
+    change: AnchorChange,
     recent: Option<Recent>,
-    /// With a common factor, each slope before that was taken out.
-    ceilings: Vec<f32>,
-    /// One for each response, if there is a sketch.
-    sketched: Vec<SketchBounds<'a>>,
     /// The share of groups that the drift bound let through last time.
     share_examined: f64,
     pub effort: Effort,
@@ -77,7 +69,7 @@ impl<'a> Screener<'a> {
         regularization: Regularization<'a>,
         responses: usize,
     ) -> Result<Self> {
-        let (groups, columns) = (regularization.groups, x.matrix.columns());
+        let groups = regularization.groups;
         let scorer = Scorer { x, sketch, regularization, is_dense: x.matrix.is_dense() };
         let (rows, count) = (x.matrix.rows(), groups.all().len());
         let mut slopes = try_filled(-1.0, count)?;
@@ -87,44 +79,21 @@ impl<'a> Screener<'a> {
                 *slope = if factor > 0.0 { scorer.ceiling(columns) / factor } else { 0.0 };
             }
         }
-        let (mut ceilings, mut common_factor) = (Vec::new(), None);
-        if let (Some(sketch), true) = (
-            sketch,
-            groups.are_singletons()
-                && runtime.allows(Shortcut::CommonFactor)
-                && runtime.allows(Shortcut::DriftBound),
-        ) {
-            common_factor = common_factor::direction(runtime, x, sketch);
-            if let Some(f) = &common_factor {
-                try_reserve(&mut ceilings, count)?;
-                ceilings.extend(slopes.iter().map(|&slope| ledger::rounded_up(slope)));
-                common_factor::flatten(runtime, x, sketch, f, &mut slopes)?;
-            }
-        }
         let metric = Metric {
             rows,
             is_dense: scorer.is_dense,
             counts_mean: !scorer.is_dense && x.transforms.iter().any(|t| t.centre != 0.0),
-            common_factor,
             joins_responses: groups.are_singletons().then_some(regularization.penalty),
             is_measured: runtime.takes(Shortcut::DriftBound),
         };
-        let sketched = (0..responses).filter_map(|_| {
-            Some(SketchBounds::new(
-                sketch?,
-                if runtime.allows(Shortcut::SketchCorrection) { columns } else { 0 },
-            ))
-        });
         Ok(Self {
             runtime,
             scorer,
             metric,
             anchors: Anchors::new(ANCHOR_VALUES * count / (rows * responses)),
-            ledger: Ledger::new(&slopes)?,
-            turn: Turn::default(),
+            bounds: ScoreBounds::new(&slopes)?,
+            change: AnchorChange::default(),
             recent: None,
-            ceilings,
-            sketched: sketched.collect::<Result<_>>()?,
             share_examined: 1.0,
             effort: Effort::default(),
         })
@@ -136,11 +105,11 @@ impl<'a> Screener<'a> {
     }
 
     pub fn is_watched(&self, group: u32) -> bool {
-        self.ledger.is_watched(group)
+        self.bounds.is_watched(group)
     }
 
     pub fn stop_watching(&mut self, group: u32) {
-        self.ledger.stop_watching(group);
+        self.bounds.stop_watching(group);
     }
 
     fn exact_scores(&mut self, groups: &[u32], residual: &[f64]) -> Vec<Candidate> {
@@ -170,7 +139,7 @@ impl<'a> Screener<'a> {
                 (recent.bounds, self.metric.distance(&recent.direction, &direction))
             }
             _ => (
-                groups.iter().map(|&group| self.ledger.bound(group, &self.turn)).collect(),
+                groups.iter().map(|&group| self.bounds.bound(group, &self.change)).collect(),
                 self.anchors
                     .newest()
                     .map_or(1.0, |newest| self.metric.distance(newest, &direction)),
@@ -178,7 +147,7 @@ impl<'a> Screener<'a> {
         };
         let mut doubtful = Vec::with_capacity(groups.len());
         for (at, (&group, bound)) in groups.iter().zip(&mut bounds).enumerate() {
-            *bound += self.ledger.slope(group) * distance;
+            *bound += self.bounds.slope(group) * distance;
             if self.is_watched(group) && *bound * norm >= threshold {
                 doubtful.push(at);
             }
@@ -200,7 +169,7 @@ impl<'a> Screener<'a> {
         let limits = self.scorer.regularization.limits.take();
         self.filter(residual, 0.0, f64::INFINITY)?;
         let mut found = Vec::new();
-        if let Some(likeliest) = self.ledger.likeliest() {
+        if let Some(likeliest) = self.bounds.likeliest() {
             found = self.exact_scores(&[likeliest], residual);
             found.extend(self.check_all(residual, found[0].score)?);
         }
@@ -213,36 +182,25 @@ impl<'a> Screener<'a> {
         let (direction, norm) = self.metric.direction(residual);
         let (scorer, count) = (self.scorer, self.scorer.regularization.groups.all().len());
         let (matrix, has_sketch) = (scorer.x.matrix, scorer.sketch.is_some());
-        let corrects = has_sketch && self.runtime.takes(Shortcut::SketchCorrection);
-        self.sketched
-            .iter_mut()
-            .zip(direction.u.chunks(matrix.rows()))
-            .for_each(|(bounds, u)| bounds.turn_to(u));
-        (self.turn, self.recent) = (self.anchors.turn_to(&self.metric, direction), None);
+        let responses = direction.u.chunks(matrix.rows());
+        let rounded = responses.filter_map(|u| Some(scorer.sketch?.round(u))).collect();
+        (self.change, self.recent) = (self.anchors.add(&self.metric, direction), None);
         let parts = residual.chunks(matrix.rows()).map(|r| (r, dense::sum(r))).collect();
-        let residual = Residual { parts, sketched: &self.sketched, ceilings: &self.ceilings, norm };
+        let residual = Residual { parts, rounded, norm };
         let pass = COLUMN_WORK * matrix.columns()
             + if has_sketch { matrix.entries() / 4 } else { 4 * matrix.entries() };
         let work = count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
         let is_shared = work >= self.runtime.tuning.least_shared_work;
         let width = count.div_ceil((pass / PIECE_WORK).max(if is_shared { 8 } else { 1 }));
-        let pages = self.ledger.pages(width.max(1).next_multiple_of(ledger::RUN), &self.turn);
-        let found = self.runtime.map(work, pages, |mut page| {
-            let mut groups = page.select(examine / norm);
+        let pieces =
+            self.bounds.pieces(width.max(1).next_multiple_of(score_bounds::RUN), &self.change);
+        let found = self.runtime.map(work, pieces, |mut piece| {
+            let mut groups = piece.select(examine / norm);
             let examined = groups.len();
-            if has_sketch {
-                scorer.filter_by(SketchBounds::plain, &residual, report, &mut groups, &mut page);
+            if let Some(sketch) = scorer.sketch {
+                scorer.filter_by(sketch, &residual, report, &mut groups, &mut piece);
             }
-            if corrects {
-                scorer.filter_by(
-                    SketchBounds::corrected,
-                    &residual,
-                    report,
-                    &mut groups,
-                    &mut page,
-                );
-            }
-            (examined, groups.len(), scorer.filter_exactly(&residual, report, &groups, &mut page))
+            (examined, groups.len(), scorer.filter_exactly(&residual, report, &groups, &mut piece))
         })?;
         let examined: usize = found.iter().map(|piece| piece.0).sum();
         self.effort.bounded += if has_sketch { examined } else { 0 };

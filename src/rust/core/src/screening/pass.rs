@@ -1,10 +1,10 @@
 //! Step (d) for a streamed x: several solutions are checked in one pass, which also ranks the
 //! groups to hold next. It keeps no state, so any worker can do any part.
 
-use crate::design::stream::{Batch, Findings, Judge, Pass};
+use crate::design::stream::{Batch, Findings, KktCheck, Pass};
 use crate::design::{Stream, Transform};
 use crate::kernels::{dense, kernel};
-use crate::penalty::{Regularization, Yardstick};
+use crate::penalty::{KktScale, Regularization};
 use crate::runtime::Runtime;
 use crate::Result;
 
@@ -20,7 +20,7 @@ struct Demand {
     l1: f64,
     /// The strong rule's threshold for the next λ.
     strong: f64,
-    yardstick: Yardstick,
+    kkt_scale: KktScale,
 }
 
 /// `fits` has the regularization that each batch's `fit` refers to.
@@ -35,8 +35,8 @@ pub fn check_stream(
         let demand = |lambdas: &[f64]| Demand {
             l1: fit.alpha * lambdas[0],
             strong: fit.strong_threshold(lambdas[1], lambdas[0]),
-            // Only penalized groups are judged, so `lightest` plays no part.
-            yardstick: Yardstick::new(fit.alpha, lambdas[0], 1.0, batch.null_residual),
+            // Only penalized groups are judged, so `least_factor` plays no part.
+            kkt_scale: KktScale::new(fit.alpha, lambdas[0], 1.0, batch.null_residual),
         };
         batch.lambdas.windows(2).map(demand).collect()
     };
@@ -45,7 +45,7 @@ pub fn check_stream(
 }
 
 kernel! {
-    /// Counts a group's score at each solution, and then divides it by its yardstick.
+    /// Counts a group's score at each solution, and then divides it by its KKT scale.
     fn weigh(
         _,
         scores: &mut [f64],
@@ -57,7 +57,7 @@ kernel! {
     ) {
         let tallies = out.strong.iter_mut().zip(&mut out.violations);
         for ((score, demand), (strong, worst)) in scores.iter_mut().zip(demands).zip(tallies) {
-            let per_score = factor / demand.yardstick.of(factor, size);
+            let per_score = factor / demand.kkt_scale.of(factor, size);
             let violation = (*score - demand.l1) * per_score;
             *strong += f64::from(*score >= demand.strong);
             *worst = if is_outside & (violation > *worst) { violation } else { *worst };
@@ -66,12 +66,12 @@ kernel! {
     }
 }
 
-impl Judge for Conditions<'_> {
+impl KktCheck for Conditions<'_> {
     fn wants(&self, group: u32) -> bool {
         self.fits.iter().any(|fit| fit.factor(group).is_finite())
     }
 
-    fn judge(
+    fn check_group(
         &self,
         batch: &Batch,
         group: u32,
@@ -91,7 +91,7 @@ impl Judge for Conditions<'_> {
         } else if factor == 0.0 {
             return out.strong.iter_mut().for_each(|count| *count += 1.0);
         }
-        out.lightest = out.lightest.min(factor / size);
+        out.least_factor = out.least_factor.min(factor / size);
         // λ_max ignores the limits, as glmnet's does.
         if batch.lambdas.is_empty() {
             return out.priorities.push((

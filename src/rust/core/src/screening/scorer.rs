@@ -1,9 +1,8 @@
 //! Bounds and exact values of the scores of chosen groups.
 
 use super::drift::MEAN_WEIGHT;
-use super::ledger::Page;
-use super::sketched::SketchBounds;
-use crate::design::{Sketch, Standardized};
+use super::score_bounds::BoundsPiece;
+use crate::design::{RoundedVector, Sketch, Standardized};
 use crate::penalty::Regularization;
 
 /// The entries of x that stay in the cache from one response to the next.
@@ -27,10 +26,8 @@ pub struct Scorer<'a> {
 pub struct Residual<'r> {
     /// Each response's values and their sum.
     pub parts: Vec<(&'r [f64], f64)>,
-    /// One for each response, if there is a sketch.
-    pub sketched: &'r [SketchBounds<'r>],
-    /// The largest score that each single column can have, or none if those are the slopes.
-    pub ceilings: &'r [f32],
+    /// Each response's part of the direction, if there is a sketch.
+    pub rounded: Vec<RoundedVector>,
     pub norm: f64,
 }
 
@@ -84,21 +81,21 @@ impl Scorer<'_> {
         })
     }
 
-    /// Keeps the groups that `bound`, a method of `SketchBounds`, cannot put below `threshold`.
-    pub fn filter_by<'r>(
+    /// Keeps the groups that the `sketch` cannot put below `threshold`.
+    pub fn filter_by(
         &self,
-        bound: impl Fn(&SketchBounds<'r>, &[u32], &mut [f64]),
-        residual: &Residual<'r>,
+        sketch: &Sketch,
+        residual: &Residual,
         threshold: f64,
         groups: &mut Vec<u32>,
-        page: &mut Page,
+        piece: &mut BoundsPiece,
     ) {
         let Regularization { penalty, groups: partition, .. } = self.regularization;
         let columns = partition.columns_of(groups);
-        let (count, responses) = (columns.len(), residual.sketched.len());
+        let (count, responses) = (columns.len(), residual.rounded.len());
         let mut fractions = vec![0.0; count * responses];
-        for (sketched, out) in residual.sketched.iter().zip(fractions.chunks_mut(count.max(1))) {
-            bound(sketched, &columns, out);
+        for (u, out) in residual.rounded.iter().zip(fractions.chunks_mut(count.max(1))) {
+            sketch.bound(&columns, u, out);
         }
         // Without a norm in the penalty, a column's score is its largest over the responses.
         let is_simple =
@@ -116,8 +113,7 @@ impl Scorer<'_> {
         for at in 0..groups.len() {
             let group = groups[at];
             let score = if is_simple {
-                let ceiling = residual.ceilings.get(group as usize).copied();
-                fractions[at] * f64::from(ceiling.unwrap_or_else(|| page.slope(group)))
+                fractions[at] * f64::from(piece.slope(group))
             } else {
                 products.clear();
                 for &j in partition.columns(&group) {
@@ -128,7 +124,7 @@ impl Scorer<'_> {
                 penalty.dual_norm(&products, products.len() / responses)
                     / self.regularization.factor(group)
             };
-            page.note(group, score);
+            piece.note(group, score);
             groups[kept] = group;
             kept += usize::from(score * residual.norm >= threshold);
         }
@@ -141,7 +137,7 @@ impl Scorer<'_> {
         residual: &Residual,
         threshold: f64,
         groups: &[u32],
-        page: &mut Page,
+        piece: &mut BoundsPiece,
     ) -> Vec<Candidate> {
         let (columns, responses) =
             (self.regularization.groups.columns_of(groups), residual.parts.len());
@@ -152,13 +148,6 @@ impl Scorer<'_> {
                 let own = matrix.products(columns, &self.x.transforms, r, total);
                 out.chunks_mut(responses).zip(own).for_each(|(out, product)| out[k] = product);
             }
-        }
-        for (k, sketched) in residual.sketched.iter().enumerate() {
-            let exact = columns.iter().zip(products.chunks(responses)).map(|(&j, products)| {
-                let transform = self.x.transforms[j as usize];
-                (transform.centre, products[k] / residual.norm / transform.multiplier)
-            });
-            sketched.reveal(&columns, exact);
         }
         let per_norm = 1.0 / residual.norm;
         let mut found = Vec::new();
@@ -175,7 +164,7 @@ impl Scorer<'_> {
                 (own, rest) = rest.split_at(partition.columns(&group).len() * responses);
                 self.regularization.score(group, own)
             };
-            page.note(group, score * per_norm);
+            piece.note(group, score * per_norm);
             if score >= threshold {
                 found.push(Candidate { group, score });
             }

@@ -1,6 +1,6 @@
 //! The bounds that skip exact products never hide a score that reaches the threshold.
 
-use super::ledger::{Ledger, Turn, ANCHORS};
+use super::score_bounds::{AnchorChange, ScoreBounds, ANCHORS};
 use super::Screener;
 use crate::design::{DenseMatrix, Groups, Matrix, Scaling, SparseMatrix, Standardized};
 use crate::kernels::tests::in_each_form;
@@ -38,28 +38,28 @@ proptest! {
     #![proptest_config(config(200))]
 
     #[test]
-    fn the_ledger_selects_by_its_bounds(groups in 1u32..1200, seed: u64) {
+    fn selection_follows_the_bounds(groups in 1u32..1200, seed: u64) {
         in_each_form(|| {
             let mut random = Random::new(seed);
             let slopes: Vec<f64> = (0..groups).map(|_| random.uniform() - 0.1).collect();
-            let mut ledger = Ledger::new(&slopes).unwrap();
+            let mut bounds = ScoreBounds::new(&slopes).unwrap();
             let mut known = vec![(f64::INFINITY, 0); slopes.len()];
             for _ in 0..8 {
-                let [present, heir] = [(); 2].map(|()| (random.uniform() * ANCHORS as f64) as u32);
+                let [present, successor] = [(); 2].map(|()| (random.uniform() * ANCHORS as f64) as u32);
                 let distances = std::array::from_fn(|_| random.uniform() as f32);
-                let (turn, threshold) = (Turn { distances, present, heir, gap: 0.25 }, 2.0 * random.uniform());
-                let mut page = ledger.pages(2048, &turn).next().unwrap();
-                let found = page.select(threshold);
+                let (change, threshold) = (AnchorChange { distances, present, successor, gap: 0.25 }, 2.0 * random.uniform());
+                let mut piece = bounds.pieces(2048, &change).next().unwrap();
+                let found = piece.select(threshold);
                 assert!(found.is_sorted() && found.iter().all(|&group| slopes[group as usize] >= 0.0));
                 for (group, (known, &slope)) in (0..).zip(known.iter_mut().zip(&slopes)).filter(|g| *g.1.1 >= 0.0) {
                     if known.1 == present {
-                        *known = (known.0 + 0.25 * slope, heir);
+                        *known = (known.0 + 0.25 * slope, successor);
                     }
                     let excess = known.0 + slope * f64::from(distances[known.1 as usize]) - threshold;
                     if found.binary_search(&group).is_ok() {
                         assert!(excess > -1e-3);
                         *known = (random.uniform(), present);
-                        page.note(group, known.0);
+                        piece.note(group, known.0);
                     } else {
                         assert!(excess < 0.0);
                     }
@@ -112,7 +112,7 @@ proptest! {
                 true => screener.check_some(&watched, &residual, threshold),
                 false => screener.check_all(&residual, threshold).unwrap(),
             };
-            let noise = |group: u32| 1e-12 * screener.ledger.slope(group);
+            let noise = |group: u32| 1e-12 * screener.bounds.slope(group);
             for wanted in exact.iter().filter(|c| 1e-7 * c.score > noise(c.group)) {
                 let Some(given) = found.iter().find(|c| c.group == wanted.group) else {
                     prop_assert!(wanted.score < pivot.score, "lost {wanted:?}");

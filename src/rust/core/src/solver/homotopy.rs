@@ -165,7 +165,7 @@ impl Track {
     }
 
     /// Also returns e. Where a variable is not free, its correlation is moved inwards by a common
-    /// share of its yardstick, which retraces the fall in λ, and so meets few events.
+    /// share of its KKT scale, which retraces the fall in λ, and so meets few events.
     fn start(model: Model) -> (Self, Mat<f64>) {
         let Model { set, point, violation, .. } = model;
         let mut track = Self { values: point.beta.clone(), lower: Vec::new(), upper: Vec::new() };
@@ -177,7 +177,7 @@ impl Track {
             if term.is_free(b) {
                 *offset = model.descent(v);
             } else {
-                let violation = violation / set.per_yardstick[v];
+                let violation = violation / set.per_kkt_scale[v];
                 let middle = 0.5 * (lower + upper);
                 track.values[v] = match g > middle {
                     true => (g - violation).max(middle),

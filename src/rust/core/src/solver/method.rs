@@ -1,6 +1,6 @@
 //! What an inner method is given, and what it must offer. Costs are in dense multiply-adds.
 
-use super::objective::{Point, Proposal};
+use super::objective::{Objective, Point, Proposal};
 use super::working_set::WorkingSet;
 use crate::family::Family;
 use crate::runtime::Runtime;
@@ -13,14 +13,20 @@ pub struct Model<'m> {
     pub family: &'m dyn Family,
     pub set: &'m WorkingSet<'m>,
     pub point: &'m Point,
-    /// The violation to aim for, and the present one, as fractions of the yardstick.
+    /// The violation to aim for, and the present one, as fractions of the KKT scale.
     pub accuracy: f64,
     pub violation: f64,
     /// The most passes that the step should spend.
     pub budget: usize,
 }
 
-impl Model<'_> {
+impl<'m> Model<'m> {
+    /// A model with no aim and no budget yet.
+    pub fn new(objective: &Objective<'m>, set: &'m WorkingSet<'m>, point: &'m Point) -> Self {
+        let Objective { runtime, family, .. } = *objective;
+        Self { runtime, family, set, point, accuracy: 0.0, violation: 0.0, budget: 0 }
+    }
+
     pub fn is_quadratic(&self) -> bool {
         self.family.is_quadratic()
     }
@@ -66,8 +72,8 @@ pub trait Method {
         false
     }
 
-    /// Whether it has taken a G that `WorkingSet::needs_exact_gram` would forbid.
-    fn is_approximate(&self) -> bool {
+    /// If it has been using an approximate G, it stops for good, and returns true.
+    fn stop_approximating(&mut self) -> bool {
         false
     }
 

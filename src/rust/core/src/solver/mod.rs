@@ -8,41 +8,31 @@ mod active_set;
 mod descent;
 mod gram;
 mod homotopy;
-mod lookahead;
 mod method;
 mod objective;
 mod planner;
-mod ridge_subspace;
-mod rounding;
-mod row_space;
 mod woodbury;
 mod working_set;
 
-pub use lookahead::{Guess, MOST_GUESSES};
-pub use objective::Point;
+pub use objective::{Objective, Point};
 pub use working_set::WorkingSet;
 
-use crate::design::Codes;
 use crate::family::Family;
-use crate::linalg::difference;
-use crate::penalty::{Level, Yardstick};
-use crate::runtime::{Runtime, Shortcut};
+use crate::penalty::Level;
+use crate::runtime::Runtime;
 use crate::{Error, Result};
-use lookahead::Lookahead;
 use method::Model;
-use objective::{Move, Objective, Precision, Proposal};
+use objective::{Move, Precision, Proposal};
 use planner::Planner;
-use ridge_subspace::RidgeSubspace;
-use rounding::Rounding;
-use row_space::RowSpace;
 
-/// Iterations without measurable progress after which rounding is to blame.
+/// After this many iterations without measurable progress, rounding error is taken to be the cause.
 const PATIENCE: usize = 12;
 /// A solve that takes this many iterations, or stalls, may be held up by an approximate G.
 const SLOW_STEPS: usize = 25;
-/// Progress is a fall in the violation to this share of its best, or in the objective by this share
-/// of the starting loss.
-const PROGRESS: (f64, f64) = (0.9, 1e-13);
+/// Progress is a fall in the violation to this share of its least so far.
+const VIOLATION_PROGRESS: f64 = 0.9;
+/// So is a fall in the objective by this share of the starting loss.
+const OBJECTIVE_PROGRESS: f64 = 1e-13;
 /// The passes allowed for the unpenalized terms, before the user's limit applies.
 const STARTING_PASSES: usize = 10_000;
 /// Enough halvings to take any step down to rounding error.
@@ -57,27 +47,20 @@ pub enum Outcome {
 
 pub struct Solver<'a> {
     runtime: &'a Runtime<'a>,
-    objective: Objective<'a>,
+    pub objective: Objective<'a>,
     pub set: WorkingSet<'a>,
     pub point: Point,
     pub passes: usize,
     max_passes: usize,
     planner: Planner,
-    lookahead: Lookahead,
-    /// Set once it has been tried.
-    row_space: Option<RowSpace>,
-    ridge_subspace: RidgeSubspace,
-    rounding: Rounding<'a>,
 }
 
 impl<'a> Solver<'a> {
-    /// `codes` will own the rounded copies of at most `copies` predictors.
     pub fn new(
         runtime: &'a Runtime<'a>,
         family: &'a dyn Family,
         offset: Option<&'a [f64]>,
         set: WorkingSet<'a>,
-        (codes, copies): (&'a Codes, usize),
     ) -> Self {
         Self {
             runtime,
@@ -87,10 +70,6 @@ impl<'a> Solver<'a> {
             passes: 0,
             max_passes: STARTING_PASSES,
             planner: Planner::new(),
-            lookahead: Lookahead::default(),
-            row_space: None,
-            ridge_subspace: RidgeSubspace::default(),
-            rounding: Rounding::new(codes, copies),
         }
     }
 
@@ -135,93 +114,24 @@ impl<'a> Solver<'a> {
         self.set.violation(&self.point.beta, &self.point.gradient)
     }
 
-    /// Prepares for the solution at the set's level, which is expected `ratio` of a step beyond
-    /// the current point on the line from `earlier`.
-    pub fn warm_start(&mut self, mut earlier: Point, ratio: f64) -> Result<()> {
-        let (runtime, set, point) = (self.runtime, &self.set, &self.point);
-        if self.is_plain_ridge() {
-            if let Some(step) = self.ridge_subspace.best_step(runtime, set, point) {
-                runtime.takes(Shortcut::RidgeSubspace);
-                return self.try_step(1.0, &step);
-            }
-            self.ridge_subspace = RidgeSubspace::default();
-        }
-        let model = Model {
-            runtime,
-            family: self.objective.family,
-            set,
-            point,
-            accuracy: 0.0,
-            violation: 0.0,
-            budget: 0,
-        };
-        earlier.beta.resize(set.variables(), 0.0);
-        if !runtime.takes(Shortcut::Extrapolation)
-            || self.planner.method().anticipate(model, &mut earlier, ratio)
-        {
-            return Ok(());
-        }
-        self.try_step(ratio, &difference(&self.point.beta, &earlier.beta))
+    /// Tells the method in use that the next solution is expected `ratio` of a step further on the
+    /// line from `earlier`. True if the method needs no other warm start.
+    pub fn anticipate(&mut self, earlier: &mut Point, ratio: f64) -> bool {
+        let model = Model::new(&self.objective, &self.set, &self.point);
+        self.planner.method().anticipate(model, earlier, ratio)
     }
 
-    pub fn would_look_ahead(&self) -> bool {
-        let would_pay = |passes| self.lookahead.would_pay(&self.objective, &self.set, passes);
-        self.planner
-            .descent_passes()
-            .is_some_and(|passes| !self.is_plain_ridge() && would_pay(passes))
+    /// The passes in a recent step of descent, if that is the method in use.
+    pub fn descent_passes(&self) -> Option<f64> {
+        self.planner.descent_passes()
     }
 
-    /// Solves for the `guesses` together, and stays where it is.
-    pub fn look_ahead(&mut self, guesses: &mut [Guess], accuracy: f64) -> Result<()> {
-        let passes =
-            self.lookahead.refine(&self.objective, &self.set, &self.point, guesses, accuracy)?;
-        self.passes += passes;
-        self.set.skip_passes(passes);
-        Ok(())
-    }
-
-    /// For a wide ridge, goes to the solution at the first of the `aims` that remain on the path.
-    /// False if it is not one, or that solution was not found.
-    pub fn follow_row_space(
-        &mut self,
-        aims: impl ExactSizeIterator<Item = (Level, Yardstick)>,
-        accuracy: f64,
-    ) -> Result<bool> {
-        if self.row_space.is_none() {
-            let would_pay = RowSpace::would_pay(&self.objective, &self.set, aims.len());
-            self.row_space = Some(if would_pay {
-                RowSpace::new(self, &aims.collect::<Vec<_>>(), accuracy)?
-            } else {
-                RowSpace::default()
-            });
-        }
-        let next = self.row_space.get_or_insert_default().next(&self.objective, &self.set)?;
-        Ok(next.filter(|point| point.loss.is_finite()).map(|point| self.point = point).is_some())
-    }
-
-    /// Moves to `beta`, if that lowers the objective.
-    pub fn try_point(&mut self, mut beta: Vec<f64>) -> Result<()> {
+    /// The point `beta`, evaluated, if it has a lower objective than the present one.
+    pub fn better_point(&mut self, mut beta: Vec<f64>) -> Result<Option<Point>> {
         beta.resize(self.set.variables(), 0.0);
         let proposal = Proposal::new(beta, 0);
-        if let Some(found) =
-            self.objective.search(&self.set, &self.point, proposal, 1, &mut self.passes)?
-        {
-            self.point = found.point;
-        }
-        Ok(())
-    }
-
-    fn is_plain_ridge(&self) -> bool {
-        let Level { l1, l2 } = self.set.level;
-        l1 == 0.0
-            && l2 > 0.0
-            && self.objective.family.is_quadratic()
-            && self.runtime.allows(Shortcut::RidgeSubspace)
-    }
-
-    /// Moves `length` along `direction`, if that lowers the objective.
-    fn try_step(&mut self, length: f64, direction: &[f64]) -> Result<()> {
-        self.try_point(self.set.projected_step(&self.point.beta, length, direction))
+        let found = self.objective.search(&self.set, &self.point, proposal, 1, &mut self.passes)?;
+        Ok(found.map(|found| found.point))
     }
 
     /// Iterates until no KKT violation in the set exceeds `accuracy`.
@@ -230,15 +140,14 @@ impl<'a> Solver<'a> {
         loop {
             self.runtime.check()?;
             steps += 1;
-            if (steps == SLOW_STEPS || idle == PATIENCE) && self.planner.method().is_approximate() {
-                self.set.needs_exact_gram = true;
-                self.planner.forget_curvatures();
+            if (steps == SLOW_STEPS || idle == PATIENCE)
+                && self.planner.method().stop_approximating()
+            {
                 idle = 0;
             }
             self.set.take_tangent(&self.point.beta);
-            self.set.pack_if_it_pays(self.runtime, self.passes)?;
-            self.round_if_it_pays()?;
-            if self.set.is_rounded {
+            self.choose_layout()?;
+            if self.set.z.is_rounded() {
                 // Only exact steps can show a stall.
                 (best, idle) = (f64::INFINITY, 0);
             }
@@ -247,17 +156,19 @@ impl<'a> Solver<'a> {
                 return Ok(Outcome::Converged);
             } else if self.passes >= self.max_passes {
                 return Ok(Outcome::OutOfPasses);
-            } else if self.set.is_rounded && !self.rounding.allows_step() {
+            } else if self.set.z.is_rounded() && !self.set.z.rounding.allows_step() {
                 self.recover()?;
                 continue;
-            } else if violation < PROGRESS.0 * best {
+            } else if violation < VIOLATION_PROGRESS * best {
                 (best, idle) = (violation, 0);
             } else if idle >= PATIENCE {
                 return Ok(Outcome::Stalled);
             }
             idle += 1;
             match self.step(accuracy, violation) {
-                Ok(Some(change)) if change < -PROGRESS.1 * self.objective.starting_loss => idle = 0,
+                Ok(Some(change)) if change < -OBJECTIVE_PROGRESS * self.objective.starting_loss => {
+                    idle = 0
+                }
                 Ok(Some(_)) => {}
                 Ok(None) => self.recover()?,
                 // A factor that could not be finished is of no further use.
@@ -272,17 +183,9 @@ impl<'a> Solver<'a> {
 
     /// Returns the change in the objective, if a better point was found.
     fn step(&mut self, accuracy: f64, violation: f64) -> Result<Option<f64>> {
-        let is_plain_ridge = self.is_plain_ridge();
-        let model = Model {
-            runtime: self.runtime,
-            family: self.objective.family,
-            set: &self.set,
-            point: &self.point,
-            // A direction that is to serve many λ is worth finding well.
-            accuracy: if is_plain_ridge { 0.3 * accuracy } else { accuracy },
-            violation,
-            budget: self.max_passes - self.passes,
-        };
+        let budget = self.max_passes - self.passes;
+        let model = Model::new(&self.objective, &self.set, &self.point);
+        let model = Model { accuracy, violation, budget, ..model };
         let proposal = self.planner.propose(model)?;
         let found = self.objective.search(
             &self.set,
@@ -293,9 +196,6 @@ impl<'a> Solver<'a> {
         )?;
         let Some(Move { point, change, is_whole }) = found else { return Ok(None) };
         self.planner.note_move(model, &point, is_whole);
-        if is_plain_ridge {
-            self.ridge_subspace.note_move(&self.set, &self.point, &point);
-        }
         self.point = point;
         Ok(Some(change))
     }
@@ -306,8 +206,10 @@ impl<'a> Solver<'a> {
         let violation = self.violation();
         let is_met = violation <= accuracy;
         if is_met {
-            self.rounding.note_solution(self.passes);
-        } else if !(self.set.is_rounded && self.rounding.allows_miss(violation / accuracy)) {
+            self.set.z.rounding.note_solution(self.passes);
+        } else if !(self.set.z.is_rounded()
+            && self.set.z.rounding.allows_miss(violation / accuracy))
+        {
             self.recover()?;
         }
         Ok(is_met)
@@ -327,8 +229,8 @@ impl<'a> Solver<'a> {
 
     /// After a setback, gives up the rounded predictors if they are in use, or else the method.
     fn recover(&mut self) -> Result<()> {
-        if self.set.is_rounded {
-            self.rounding.give_up(&mut self.set);
+        if self.set.z.is_rounded() {
+            self.set.z.give_up_rounding();
             self.planner.forget_curvatures();
         } else {
             self.planner.note_failure();
@@ -336,21 +238,22 @@ impl<'a> Solver<'a> {
         self.make_exact()
     }
 
-    /// Methods that finish in one step gain nothing from rounding, and would lose that. A lasso
-    /// on several classes has a singular Hessian, which magnifies the errors.
-    fn round_if_it_pays(&mut self) -> Result<()> {
+    /// Lets the columns be packed or rounded. Rounding is ruled out for a method that would otherwise
+    /// finish in one step, and for a lasso on several classes, whose Hessian is singular.
+    fn choose_layout(&mut self) -> Result<()> {
+        if self.set.responses == 1 {
+            self.set.z.pack_if_it_pays(self.runtime, self.passes)?;
+        }
         let is_lasso = self.set.level.l2 == 0.0 && self.set.is_separable();
         let needs_exact = match self.objective.family.is_quadratic() {
             true => is_lasso || self.planner.method().is_exact(),
             false => is_lasso && self.set.responses > 1,
         };
-        let would_pay = || {
-            self.set.level != Level::default()
-                && self.rounding.would_pay(self.runtime, &self.set, self.passes)
-        };
         match needs_exact {
-            true if self.set.is_rounded => self.recover(),
-            false if self.set.is_rounded || would_pay() => self.rounding.copy_new(&mut self.set),
+            true if self.set.z.is_rounded() => self.recover(),
+            false if self.set.level != Level::default() => {
+                self.set.z.round_if_it_pays(self.runtime, self.passes)
+            }
             _ => Ok(()),
         }
     }

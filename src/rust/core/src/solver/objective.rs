@@ -84,7 +84,7 @@ impl Objective<'_> {
     pub fn evaluate(&self, set: &WorkingSet, beta: Vec<f64>) -> Result<Point> {
         let len = set.rows * set.responses;
         let mut eta = self.offset.map_or_else(|| vec![0.0; len], <[f64]>::to_vec);
-        set.combine(self.runtime, &set.exact, &beta, &mut eta);
+        set.z.combine(self.runtime, &set.z.exact, &beta, &mut eta);
         self.complete(beta, eta, Precision::Exact)
     }
 
@@ -113,13 +113,13 @@ impl Objective<'_> {
         beta: Vec<f64>,
         step: &[f64],
     ) -> Result<(Point, f64)> {
-        if !set.is_rounded {
+        if !set.z.is_rounded() {
             let trial = self.evaluate(set, beta)?;
             let change = trial.loss - from.loss;
             return Ok((trial, change));
         }
         let mut eta = vec![0.0; from.eta.len()];
-        set.combine(self.runtime, &set.predictors, step, &mut eta);
+        set.z.combine(self.runtime, &set.z.working, step, &mut eta);
         // The first-order term is known exactly, so the rounded one is replaced.
         let correction = dot(&from.residual, &eta) + dot(&from.gradient, step);
         axpy(&mut eta, 1.0, &from.eta);
@@ -135,11 +135,11 @@ impl Objective<'_> {
         forecast: Option<Vec<f64>>,
         to: &mut Point,
     ) {
-        if set.is_rounded {
+        if set.z.is_rounded() {
             to.gradient = vec![0.0; set.variables()];
-            set.products(
+            set.z.products(
                 self.runtime,
-                &set.predictors,
+                &set.z.working,
                 &difference(&from.residual, &to.residual),
                 &mut to.gradient,
             );

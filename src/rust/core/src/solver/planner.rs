@@ -72,7 +72,7 @@ impl Planner {
         let is_moving = |&v: &usize| {
             set.scalar(v).is_free(point.beta[v]) || (set.level.l2 > 0.0 && model.descent(v) != 0.0)
         };
-        let pass = 2.0 * (set.pass_cost * set.responses) as f64;
+        let pass = 2.0 * set.pass_cost();
         Load {
             support: (0..set.variables()).filter(is_moving).count() as f64,
             turnover: self.turnover,
@@ -99,7 +99,7 @@ impl Planner {
         let load = self.load(model);
         let offer = self.cheapest_factoring(model, load);
         let descent = self.descent.cost(model, load).map_or(f64::INFINITY, |cost| cost.per_step);
-        let is_guess = self.descent.passes_per_step.is_none() && !model.set.is_sparse();
+        let is_guess = self.descent.passes_per_step.is_none() && !model.set.z.is_sparse();
         let risk = if is_guess { UNTRIED_RISK * self.last_setup } else { 0.0 };
         self.last_setup = offer.map_or(0.0, |(_, cost)| cost.setup);
         let wanted = offer.filter(|(_, cost)| match self.current {

@@ -6,16 +6,15 @@
 //! F is the gradient of a strongly convex function and is piecewise linear, with Jacobian
 //! `I + S·Z_A·diag(ridge)⁻¹·Z_Aᵀ·S` over the free variables A. Newton's method solves it.
 
-use super::gram;
 use super::method::{Cost, Load, Method, Model};
 use super::objective::Proposal;
-use crate::design::Predictor;
+use crate::design;
 use crate::error::try_matrix;
 use crate::kernels::dense::{self, dot};
 use crate::linalg::symmetric::{factor_in_place, MATMUL_SPEEDUP};
 use crate::linalg::{negated, triangular};
 use crate::Result;
-use faer::{Mat, MatMut};
+use faer::Mat;
 
 /// A variable without a ridge gets this fraction of its curvature as a proximal term.
 const PROXIMAL_WEIGHT: f64 = 1e-7;
@@ -73,7 +72,7 @@ impl Method for Woodbury {
         let total = dense::sum(&weights);
         let roots: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();
         let proximal = |v: usize| match set.factors[v] == 0.0 {
-            true => PROXIMAL_WEIGHT * set.exact[v].weighted_square(&weights, total),
+            true => PROXIMAL_WEIGHT * set.z.exact[v].weighted_square(&weights, total),
             false => 0.0,
         };
         let proximal: Vec<f64> = (0..set.variables()).map(proximal).collect();
@@ -89,24 +88,24 @@ impl Method for Woodbury {
         let strictest = set
             .sizes
             .iter()
-            .zip(&set.per_yardstick)
+            .zip(&set.per_kkt_scale)
             .fold(0.0, |most, (s, per)| f64::max(most, s * per));
         let small = 0.05 * model.accuracy / (total.sqrt() * strictest);
         for passes in 0..MAX_ITERATIONS {
             let mut fitted = vec![0.0; set.rows];
-            set.combine(runtime, &set.exact, &unreflected, &mut fitted);
+            set.z.combine(runtime, &set.z.exact, &unreflected, &mut fitted);
             dense::add_weighted(&mut mismatch, -1.0, &fitted, 0.0, &roots);
             let is_solved = passes > 0 && dense::norm(&mismatch) <= small;
             if is_solved || !self.factor_jacobian(model, &beta, &roots, &proximal)? {
                 return Ok(Some(Proposal::new(beta, passes)));
             }
             let mut direction = negated(&mismatch);
-            triangular::solve(runtime, self.jacobian.as_ref(), &mut direction);
+            triangular::solve(self.jacobian.as_ref(), &mut direction);
             let slope = dot(&direction, &mismatch);
             let square = dot(&direction, &direction);
             direction.iter_mut().zip(&roots).for_each(|(d, root)| *d *= root);
             let mut falls = Vec::new();
-            set.extend_products(runtime, &direction, &mut falls);
+            set.z.extend_products(runtime, &direction, &mut falls);
             let length = root_of_increasing(slope, |t| {
                 let moved = |v: usize| falls[v] * (respond(v, linear[v] - t * falls[v]) - beta[v]);
                 slope + t * square - (0..beta.len()).map(moved).sum::<f64>()
@@ -146,10 +145,10 @@ impl Woodbury {
                 (if is_free { &mut joining } else { &mut leaving }).push((v, set.factors[v]));
             }
         }
-        add_columns(model, self.kernel.as_mut(), &joining, 1.0)?;
-        add_columns(model, self.kernel.as_mut(), &leaving, -1.0)?;
+        add_columns(model, &mut self.kernel, &joining, 1.0)?;
+        add_columns(model, &mut self.kernel, &leaving, -1.0)?;
         self.jacobian.copy_from_triangular_lower(&self.kernel);
-        add_columns(model, self.jacobian.as_mut(), &unpenalized, 1.0)?;
+        add_columns(model, &mut self.jacobian, &unpenalized, 1.0)?;
         for (j, root) in roots.iter().enumerate() {
             let column = &mut self.jacobian.col_as_slice_mut(j)[j..];
             let scale = root / level.l2;
@@ -161,12 +160,14 @@ impl Woodbury {
 }
 
 /// `out += sign·Σ z·zᵀ/divisor` over `(variable, divisor)`.
-fn add_columns(model: Model, out: MatMut<f64>, terms: &[(usize, f64)], sign: f64) -> Result<()> {
-    let scaled = |&(variable, divisor): &(usize, f64)| {
-        let z = model.set.exact[variable];
-        Predictor { multiplier: z.multiplier / divisor.sqrt(), ..z }
-    };
-    gram::add_row_products(model.runtime, out, &terms.iter().map(scaled).collect::<Vec<_>>(), sign)
+fn add_columns(model: Model, out: &mut Mat<f64>, terms: &[(usize, f64)], sign: f64) -> Result<()> {
+    let scaled = |&(v, divisor): &(usize, f64)| model.set.z.exact[v].times(divisor.sqrt().recip());
+    design::add_row_products(
+        model.runtime,
+        out,
+        &terms.iter().map(scaled).collect::<Vec<_>>(),
+        sign,
+    )
 }
 
 /// A rough root in (0, 1] of an increasing function that starts at `at_zero < 0`.

@@ -3,47 +3,33 @@
 //! Variable `position·K + k` is the coefficient of the predictor at `position` for
 //! response `k`, so the variables of a block are adjacent.
 
-use crate::design::{self, Column, Packed, Predictor, Standardized, Values, PACKING_COST};
+use crate::design::{Column, Operator, Predictor, Standardized};
 use crate::kernels::{dense, kernel};
-use crate::penalty::{Block, Level, Penalty, Regularization, ScalarTerm, Yardstick};
-use crate::runtime::{Runtime, Shortcut};
-use crate::Result;
+use crate::penalty::{Block, KktScale, Level, Penalty, Regularization, ScalarTerm};
+use crate::runtime::Runtime;
 use std::ops::Range;
 
 pub struct WorkingSet<'a> {
+    pub z: Operator<'a>,
     pub rows: usize,
     pub responses: usize,
     pub penalty: &'a dyn Penalty,
     pub level: Level,
-    pub yardstick: Yardstick,
-    pub exact: Vec<Predictor<'a>>,
-    /// What steps are computed with: the exact predictors, or rounded copies of them.
-    pub predictors: Vec<Predictor<'a>>,
-    pub is_rounded: bool,
-    /// Set once a solve has been slow, so that G is exact from then on.
-    pub needs_exact_gram: bool,
+    pub kkt_scale: KktScale,
     /// The column of x at each position, or `None` for the intercept.
     pub columns: Vec<Option<u32>>,
     /// Each group, and its variables.
     pub groups: Vec<(u32, Range<usize>)>,
     pub blocks: Vec<Span>,
-    /// The cost of one pass over the predictors, for one response, in dense multiply-adds.
-    pub pass_cost: usize,
-    pub sparse_entries: usize,
     /// The memory that a method may take for its matrices.
     pub factor_bytes: usize,
-    /// The sparse predictors up to some point, in a faster layout; the entries of those since; and
-    /// the passes so far, and what they have lost by those.
-    packed: Option<Packed>,
-    unpacked_entries: usize,
-    losses: (usize, usize),
     /// For each variable: its group's factor and size, the multiple of `level.l1` on its absolute
-    /// value, its limits, and the reciprocal of its yardstick.
+    /// value, its limits, and the reciprocal of its KKT scale.
     pub factors: Vec<f64>,
     pub sizes: Vec<f64>,
     pub absolute_factors: Vec<f64>,
     pub limits: Vec<(f64, f64)>,
-    pub per_yardstick: Vec<f64>,
+    pub per_kkt_scale: Vec<f64>,
 }
 
 /// The variables of a block. A block of one is described by `WorkingSet::scalar` alone.
@@ -58,7 +44,7 @@ pub struct Span {
 
 kernel! {
     fn scalar_violations(_, set: &WorkingSet, beta: &[f64], gradient: &[f64]) -> Vec<f64> {
-        let mut out = set.per_yardstick.clone();
+        let mut out = set.per_kkt_scale.clone();
         for ((out, term), (&b, &g)) in out.iter_mut().zip(set.scalars()).zip(beta.iter().zip(gradient)) {
             *out *= term.descent(b, g);
         }
@@ -77,31 +63,23 @@ kernel! {
 }
 
 impl<'a> WorkingSet<'a> {
-    pub fn new(rows: usize, responses: usize, penalty: &'a dyn Penalty) -> Self {
+    pub fn new(z: Operator<'a>, responses: usize, penalty: &'a dyn Penalty) -> Self {
         Self {
-            rows,
+            rows: z.rows,
+            z,
             responses,
             penalty,
             level: Level::default(),
-            yardstick: Yardstick::default(),
-            exact: Vec::new(),
-            predictors: Vec::new(),
-            is_rounded: false,
-            needs_exact_gram: false,
+            kkt_scale: KktScale::default(),
             columns: Vec::new(),
             groups: Vec::new(),
             blocks: Vec::new(),
-            pass_cost: 0,
-            sparse_entries: 0,
             factor_bytes: usize::MAX,
-            packed: None,
-            unpacked_entries: 0,
-            losses: (0, 0),
             factors: Vec::new(),
             sizes: Vec::new(),
             absolute_factors: Vec::new(),
             limits: Vec::new(),
-            per_yardstick: Vec::new(),
+            per_kkt_scale: Vec::new(),
         }
     }
 
@@ -118,44 +96,20 @@ impl<'a> WorkingSet<'a> {
         self.blocks.len() == self.variables()
     }
 
-    /// Whether the last predictor to join is sparse, as most then are.
-    pub fn is_sparse(&self) -> bool {
-        self.exact.last().is_some_and(Predictor::is_sparse)
+    /// The cost of one pass over the predictors for all the responses, in dense multiply-adds.
+    pub fn pass_cost(&self) -> f64 {
+        (self.z.pass_cost * self.responses) as f64
     }
 
     pub fn is_unbounded(&self) -> bool {
         self.limits.iter().all(|limits| *limits == (f64::NEG_INFINITY, f64::INFINITY))
     }
 
-    pub fn is_packed(&self) -> bool {
-        self.packed.is_some()
-    }
-
-    /// Packs the sparse predictors again once the `passes` have lost as much by not doing so.
-    pub fn pack_if_it_pays(&mut self, runtime: &Runtime, passes: usize) -> Result<()> {
-        // An entry that is not packed costs each pass about six multiply-adds more.
-        self.losses =
-            (passes, self.losses.1 + (passes - self.losses.0) * 6 * self.unpacked_entries);
-        let pays = self.losses.1 > PACKING_COST * (self.sparse_entries + self.rows / 4);
-        if pays && self.responses == 1 && runtime.takes(Shortcut::PackedColumns) {
-            let packed = Packed::new(runtime, &self.exact, self.rows)?;
-            (self.pass_cost, self.unpacked_entries, self.losses.1) =
-                (packed.cost(&self.predictors), 0, 0);
-            self.packed = Some(packed);
-        }
-        Ok(())
-    }
-
-    /// Notes passes that were not made over these predictors.
-    pub fn skip_passes(&mut self, passes: usize) {
-        self.losses.0 += passes;
-    }
-
-    pub fn set_yardstick(&mut self, yardstick: Yardstick) {
-        self.yardstick = yardstick;
+    pub fn set_kkt_scale(&mut self, kkt_scale: KktScale) {
+        self.kkt_scale = kkt_scale;
         let terms = self.factors.iter().zip(&self.sizes);
-        self.per_yardstick =
-            terms.map(|(&factor, &size)| 1.0 / yardstick.of(factor, size)).collect();
+        self.per_kkt_scale =
+            terms.map(|(&factor, &size)| 1.0 / kkt_scale.of(factor, size)).collect();
     }
 
     pub fn push_intercept(&mut self, ones: &'a [f64]) {
@@ -197,13 +151,7 @@ impl<'a> WorkingSet<'a> {
     }
 
     fn push(&mut self, column: Option<u32>, z: Predictor<'a>, limits: (f64, f64)) {
-        self.pass_cost += z.cost();
-        if let Values::Sparse(x) = z.values {
-            self.sparse_entries += x.rows.len() + 1;
-            self.unpacked_entries += x.rows.len() + 1;
-        }
-        self.exact.push(z);
-        self.predictors.push(z);
+        self.z.push(z);
         self.columns.push(column);
         self.limits.extend(std::iter::repeat_n(limits, self.responses));
     }
@@ -215,7 +163,7 @@ impl<'a> WorkingSet<'a> {
         let is_block = couples && variables.len() > 1;
         self.factors.resize(variables.end, factor);
         self.sizes.resize(variables.end, size);
-        self.per_yardstick.resize(variables.end, 1.0 / self.yardstick.of(factor, size));
+        self.per_kkt_scale.resize(variables.end, 1.0 / self.kkt_scale.of(factor, size));
         self.absolute_factors.resize(
             variables.end,
             factor * (part.absolute + if is_block { 0.0 } else { part.norm }),
@@ -293,17 +241,17 @@ impl<'a> WorkingSet<'a> {
             || beta[span.variables.clone()].iter().any(|&b| b != 0.0)
     }
 
-    /// A block's KKT violation over its yardstick, given its own coefficients and gradient.
+    /// A block's KKT violation over its KKT scale, given its own coefficients and gradient.
     #[inline(always)]
     pub fn block_violation(&self, span: &Span, b: &[f64], gradient: &[f64]) -> f64 {
-        self.per_yardstick[span.variables.start]
+        self.per_kkt_scale[span.variables.start]
             * match b.len() {
                 1 => self.scalar(span.variables.start).descent(b[0], gradient[0]).abs(),
                 _ => self.penalty.violation(self.block(span), b, gradient),
             }
     }
 
-    /// The largest KKT violation over its yardstick, or infinity if anything is not finite.
+    /// The largest KKT violation over its KKT scale, or infinity if anything is not finite.
     pub fn violation(&self, beta: &[f64], gradient: &[f64]) -> f64 {
         if !dense::sum(gradient).is_finite() {
             return f64::INFINITY;
@@ -359,43 +307,10 @@ impl<'a> WorkingSet<'a> {
         new
     }
 
-    /// `out += Zβ`, where `z` is `exact` or `predictors`.
-    pub fn combine(&self, runtime: &Runtime, z: &[Predictor], beta: &[f64], out: &mut [f64]) {
-        match &self.packed {
-            Some(packed) => packed.combine(runtime, z, beta, out),
-            None => design::combine(runtime, z, beta, self.rows, out),
-        }
-    }
-
-    /// `out = Zᵀv`, likewise.
-    pub fn products(&self, runtime: &Runtime, z: &[Predictor], v: &[f64], out: &mut [f64]) {
-        match &self.packed {
-            Some(packed) => packed.products(runtime, z, v, out),
-            None => design::products(runtime, z, v, self.rows, out),
-        }
-    }
-
-    /// Extends `known`, the leading entries of `Zᵀv`, to all of them, without rounding.
-    pub fn extend_products(&self, runtime: &Runtime, v: &[f64], known: &mut Vec<f64>) {
-        let first = known.len();
-        known.resize(self.variables(), 0.0);
-        if first == 0 {
-            self.products(runtime, &self.exact, v, known);
-        } else if first < self.variables() {
-            design::products(
-                runtime,
-                &self.exact[first / self.responses..],
-                v,
-                self.rows,
-                &mut known[first..],
-            );
-        }
-    }
-
-    /// Likewise for the gradient, `−Zᵀ·residual`.
+    /// Extends `known`, the leading entries of the gradient `−Zᵀ·residual`, to all of them.
     pub fn extend_gradient(&self, runtime: &Runtime, residual: &[f64], known: &mut Vec<f64>) {
         let first = known.len();
-        self.extend_products(runtime, residual, known);
+        self.z.extend_products(runtime, residual, known);
         known[first..].iter_mut().for_each(|g| *g = -*g);
     }
 }

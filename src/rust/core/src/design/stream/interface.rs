@@ -13,8 +13,8 @@ pub trait Stream {
     fn held_bytes(&self, column: u32) -> usize;
     /// A matrix of x's shape that has these columns. The others are empty.
     fn hold(&self, runtime: &Runtime, columns: &[u32]) -> Result<Box<dyn Matrix>>;
-    /// Takes each group's products with the residuals, and has `judge` check them for each batch.
-    fn pass(&self, runtime: &Runtime, pass: &Pass, judge: &dyn Judge) -> Result<Vec<Findings>>;
+    /// Takes each group's products with the residuals, and has `kkt` check them for each batch.
+    fn pass(&self, runtime: &Runtime, pass: &Pass, kkt: &dyn KktCheck) -> Result<Vec<Findings>>;
 
     fn checkpoint(&self) -> Option<&dyn Checkpoint> {
         None
@@ -52,11 +52,11 @@ pub struct Batch<'a> {
 }
 
 /// Checks the KKT conditions and the strong rule on each group that a pass reads.
-pub trait Judge: Sync {
+pub trait KktCheck: Sync {
     /// Returns false for a group that no fit may use, which need not be read.
     fn wants(&self, group: u32) -> bool;
     /// `products` is `Zᵀ·residuals` of the batch, by residual and then by the group's columns.
-    fn judge(
+    fn check_group(
         &self,
         batch: &Batch,
         group: u32,
@@ -76,7 +76,7 @@ pub struct Findings {
     /// precision makes copies of a column tie, so that the first copy is held first.
     pub priorities: Vec<(u32, f32)>,
     /// The least `factor/size` of a penalized group.
-    pub lightest: f64,
+    pub least_factor: f64,
     pub lost_constants: Vec<u32>,
 }
 
@@ -87,7 +87,7 @@ impl Findings {
             violations: zeros.clone(),
             strong: zeros,
             priorities: Vec::new(),
-            lightest: f64::INFINITY,
+            least_factor: f64::INFINITY,
             lost_constants: Vec::new(),
         }
     }
@@ -97,7 +97,7 @@ impl Findings {
         self.violations.iter_mut().zip(other.violations).for_each(|(all, v)| *all = all.max(v));
         self.strong.iter_mut().zip(other.strong).for_each(|(all, count)| *all += count);
         self.priorities.extend(other.priorities);
-        self.lightest = self.lightest.min(other.lightest);
+        self.least_factor = self.least_factor.min(other.least_factor);
         self.lost_constants.extend(other.lost_constants);
     }
 }

@@ -12,12 +12,6 @@ mod zstd;
 
 pub use encoding::{Encoding, Missing};
 pub use files::{FilePart, Files, PartStorage, StoredMatrix};
-pub use interface::{Batch, Checkpoint, Findings, Judge, Pass, Stream};
+pub use interface::{Batch, Checkpoint, Findings, KktCheck, Pass, Stream};
 pub use pgen::Pgen;
 pub use zstd::decompress_zstd;
-
-/// Some columns' transforms, and their standardized products by residual and then by column.
-struct Products {
-    transforms: Vec<super::Transform>,
-    values: Vec<f64>,
-}

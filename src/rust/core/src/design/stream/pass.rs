@@ -1,10 +1,13 @@
-//! `Files` as a `Stream`.
+//! A pass over `Files`. Threads read blocks of columns in file order, standardize them for each fit,
+//! and multiply them by all the residuals at once. Hard calls stay in two bits throughout.
 
+use super::encoding::Missing;
+use super::files::Files;
 use super::genotype::CallMatrix;
 use super::held::HeldColumns;
-use super::{Batch, Files, Findings, Judge, Missing, Pass, Products, Stream};
-use crate::design::calls::{Panels, TABULATED_COLUMNS};
-use crate::design::{DenseMatrix, Matrix, Predictor, Scaling, Standardized};
+use super::interface::{Batch, Findings, KktCheck, Pass, Stream};
+use crate::design::panels::{Panels, TABULATED_COLUMNS};
+use crate::design::{DenseMatrix, Matrix, Predictor, Scaling, Standardized, Transform};
 use crate::error::try_filled;
 use crate::kernels::two_bit::WORD_ROWS;
 use crate::runtime::{Runtime, Tuning};
@@ -42,8 +45,8 @@ impl Stream for Files<'_> {
         Ok(Box::new(HeldColumns::read(runtime, self, columns)?))
     }
 
-    fn pass(&self, runtime: &Runtime, pass: &Pass, judge: &dyn Judge) -> Result<Vec<Findings>> {
-        let reader = Reader { files: self, pass, judge, by_sample: OnceLock::new() };
+    fn pass(&self, runtime: &Runtime, pass: &Pass, kkt: &dyn KktCheck) -> Result<Vec<Findings>> {
+        let reader = Reader { files: self, pass, kkt, by_sample: OnceLock::new() };
         let vectors: usize =
             pass.batches.iter().map(|batch| batch.residuals.len() / self.rows() + 8).sum();
         let per_group = self.all_rows * vectors * self.columns().div_ceil(pass.groups.all().len());
@@ -53,13 +56,14 @@ impl Stream for Files<'_> {
         let least = least.div_ceil(self.columns().div_ceil(pass.groups.all().len()));
         let width = (PIECE_WORK / per_group).min(pass.range.len() / 8).max(least);
         // Whichever thread is free takes the next piece, so that the files are read in order.
-        let (next, count) = (AtomicUsize::new(0), pass.range.len().div_ceil(width));
+        let next = AtomicUsize::new(0);
+        let count = pass.range.len().div_ceil(width);
         let mut pieces =
             runtime.map(per_group.saturating_mul(pass.range.len()), 0..count, |_| {
                 let piece = next.fetch_add(1, Ordering::Relaxed);
                 let wanted = |piece: usize| -> Vec<u32> {
                     let groups = pass.range.clone().skip(piece * width).take(width);
-                    groups.filter(|&group| judge.wants(group)).collect()
+                    groups.filter(|&group| kkt.wants(group)).collect()
                 };
                 self.read_ahead(&pass.groups.columns_of(&wanted(piece + PIECES_AHEAD)));
                 (piece, reader.check(wanted(piece)))
@@ -81,11 +85,17 @@ impl Files<'_> {
     }
 }
 
+/// Some columns' transforms, and their standardized products by residual and then by column.
+struct Products {
+    transforms: Vec<Transform>,
+    values: Vec<f64>,
+}
+
 /// What the threads of one pass share.
 struct Reader<'a> {
     files: &'a Files<'a>,
     pass: &'a Pass<'a>,
-    judge: &'a dyn Judge,
+    kkt: &'a dyn KktCheck,
     by_sample: OnceLock<Result<BySample>>,
 }
 
@@ -116,9 +126,9 @@ impl BySample {
 impl Reader<'_> {
     /// Reads these groups a block at a time, once for all the batches.
     fn check(&self, groups: Vec<u32>) -> Result<Vec<Findings>> {
-        let Self { files, pass, judge, .. } = *self;
+        let Self { files, pass, kkt, .. } = *self;
         let mut findings: Vec<Findings> = pass.batches.iter().map(Findings::new).collect();
-        let mut judge_block = |groups: &[u32], all: Vec<Products>| {
+        let mut check_block = |groups: &[u32], all: Vec<Products>| {
             for ((batch, products), out) in pass.batches.iter().zip(all).zip(&mut findings) {
                 let values = pass.groups.split(
                     groups,
@@ -128,7 +138,7 @@ impl Reader<'_> {
                 for ((group, values), (_, transforms)) in
                     values.zip(pass.groups.split(groups, &products.transforms, 1))
                 {
-                    judge.judge(batch, group, values, transforms, out);
+                    kkt.check_group(batch, group, values, transforms, out);
                 }
             }
         };
@@ -139,11 +149,11 @@ impl Reader<'_> {
             .iter()
             .partition(|group| pass.groups.columns(group).iter().all(|&j| files.is_calls(j)));
         for groups in calls.chunks(per_block(&calls, files.call_block_width())) {
-            judge_block(groups, self.of_calls(&pass.groups.columns_of(groups))?);
+            check_block(groups, self.of_calls(&pass.groups.columns_of(groups))?);
         }
         let mut bytes = Vec::new();
         for groups in others.chunks(per_block(&others, files.block_width())) {
-            judge_block(groups, self.of_doubles(&pass.groups.columns_of(groups), &mut bytes)?);
+            check_block(groups, self.of_doubles(&pass.groups.columns_of(groups), &mut bytes)?);
         }
         Ok(findings)
     }
@@ -156,7 +166,8 @@ impl Reader<'_> {
         let block = CallMatrix::read(&runtime, files, columns, None)?;
         let raw: Vec<Predictor> =
             (0..columns.len()).map(|j| Predictor::new(block.column(j), 0.0, 1.0)).collect();
-        let (raw, mut first) = (residuals.multiply(&raw), 0);
+        let raw = residuals.multiply(&raw);
+        let mut first = 0;
         let of_batch = |(batch, weights): (&Batch, &Vec<f64>)| {
             let (x, _) = Standardized::scan(&runtime, &block, weights, pass.scaling, false)?;
             let count = batch.residuals.len() / files.rows();
@@ -187,11 +198,13 @@ impl Reader<'_> {
 
 fn dense_products(block: &[f64], scaling: Scaling, batch: &Batch) -> Result<Products> {
     let rows = batch.weights.len();
-    let (columns, vectors) = (block.len() / rows, batch.residuals.len() / rows);
-    let (matrix, runtime) =
-        (DenseMatrix::new(block, rows, columns), Runtime::new(1, None, Tuning::default()));
+    let columns = block.len() / rows;
+    let vectors = batch.residuals.len() / rows;
+    let matrix = DenseMatrix::new(block, rows, columns);
+    let runtime = Runtime::new(1, None, Tuning::default());
     let (x, _) = Standardized::scan(&runtime, &matrix, batch.weights, scaling, false)?;
-    let (mut z, mut values) = (try_filled(0.0, block.len())?, vec![0.0; vectors * columns]);
+    let mut z = try_filled(0.0, block.len())?;
+    let mut values = vec![0.0; vectors * columns];
     z.chunks_mut(rows).enumerate().for_each(|(j, out)| x.predictor(j).write(0..rows, out));
     matmul(
         MatMut::from_column_major_slice_mut(&mut values, vectors, columns),

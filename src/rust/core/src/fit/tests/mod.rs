@@ -2,11 +2,14 @@
 //! as the default does, and small problems the same as a general conic solver.
 
 mod conic;
+mod own_parameters;
 
 use super::fit;
 use crate::design::stream::{FilePart, Files, PartStorage};
 use crate::design::{DenseMatrix, Design, Groups, Matrix, Scaling, SparseMatrix};
 use crate::family::{Binomial, Family, Gaussian};
+use crate::graphical::tests::GRAPH_SHORTCUTS;
+use crate::kernels::dense::axpy;
 use crate::penalty::{ElasticNet, GroupLasso, Penalty, Regularization, SparseGroupLasso};
 use crate::problem::{Lambdas, Options, Path, Problem, Screen, StopReason};
 use crate::runtime::{Runtime, Shortcut, Tuning};
@@ -23,6 +26,12 @@ enum Layout {
     Dense,
     /// With values of 0 and 1.
     Sparse,
+    /// Dense, with values of 0, 1 and 2.
+    Counts,
+    /// Dense, and near a space of few dimensions.
+    LowRank,
+    /// Dense, and fitted as a fold that has all the rows but the first.
+    Fold,
     Streamed,
 }
 
@@ -58,8 +67,10 @@ const WIDE: Case = Case {
     spread: 0.0,
     seed: 1,
 };
-const CASES: [Case; 11] = [
+const CASES: [Case; 13] = [
     WIDE,
+    Case { alpha: 0.0, columns: 50, ..WIDE },
+    Case { rows: 200, columns: 20, layout: Layout::Fold, ..WIDE },
     Case { loss: Loss::Logistic, spread: 6.0, ..WIDE },
     Case { alpha: 0.05, ..WIDE },
     Case { alpha: 0.0, ..WIDE },
@@ -72,13 +83,43 @@ const CASES: [Case; 11] = [
     Case { layout: Layout::Streamed, loss: Loss::Logistic, ..WIDE },
 ];
 
+/// Larger problems, each with the shortcut that needs it.
+const LARGE_CASES: [(Shortcut, Case); 4] = [
+    (
+        Shortcut::TwoBits,
+        Case { rows: 256, columns: 12, layout: Layout::Counts, loss: Loss::Logistic, ..WIDE },
+    ),
+    (Shortcut::RowBlocks, Case { rows: 8200, columns: 6, loss: Loss::Logistic, ..WIDE }),
+    (
+        Shortcut::SingleGram,
+        Case { rows: 1024, columns: 40, loss: Loss::Logistic, alpha: 0.01, ..WIDE },
+    ),
+    (
+        Shortcut::BlockDeflation,
+        Case { rows: 100, columns: 100, layout: Layout::LowRank, alpha: 0.001, ..WIDE },
+    ),
+];
+
 impl Case {
     fn data(self) -> Data {
         let mut random = Random::new(self.seed);
         let (shared, mut y) = (random.vector(self.rows), random.vector(self.rows));
         let mut x = random.vector(self.rows * self.columns);
         for (x, shared) in x.iter_mut().zip(shared.iter().cycle()) {
-            *x = if self.layout == Layout::Sparse { f64::from(*x > 2.0) } else { *x + shared };
+            *x = match self.layout {
+                Layout::Sparse => f64::from(*x > 2.0),
+                Layout::Counts => f64::from(*x > 0.0) + f64::from(*shared > 0.5),
+                _ => *x + shared,
+            };
+        }
+        if self.layout == Layout::LowRank {
+            let basis = x[..24 * self.rows].to_vec();
+            for column in x.chunks_mut(self.rows) {
+                column.iter_mut().for_each(|x| *x *= 0.03);
+                for (k, direction) in (0..).zip(basis.chunks(self.rows)) {
+                    axpy(column, 0.85f64.powi(k) * (random.uniform() - 0.5), direction);
+                }
+            }
         }
         for (i, y) in y.iter_mut().enumerate() {
             *y += x[i] - x[i + self.rows] + x[i + 5 * self.rows];
@@ -90,7 +131,11 @@ impl Case {
         x.iter_mut().enumerate().for_each(|(at, x)| *x *= factors[at / self.rows / self.width]);
         // The long fall to the last value is for the continuation.
         let lambdas = (0..10).map(|k| 0.4 * 0.8f64.powi(k)).chain([0.01]).collect();
-        Data { x, y, weights: random.weights(self.rows), factors, lambdas }
+        let mut weights = random.weights(self.rows);
+        if self.layout == Layout::Fold {
+            weights[1] += std::mem::take(&mut weights[0]);
+        }
+        Data { x, y, weights, factors, lambdas }
     }
 
     fn fit_with(self, penalty: &dyn Penalty, runtime: &Runtime) -> Path {
@@ -142,11 +187,18 @@ impl Case {
         let part = FilePart { storage: PartStorage::Memory(Box::new(dense())), columns: &used };
         let files = Files::new(vec![part], self.rows, None, 9 * self.rows * 50);
         let design = match self.layout {
-            Layout::Dense => Design::InMemory(&dense() as &dyn Matrix),
             Layout::Sparse => Design::InMemory(&sparse),
             Layout::Streamed => Design::Streamed(&files),
+            _ => Design::InMemory(&dense() as &dyn Matrix),
         };
-        let path = fit(runtime, design, &[problem]).unwrap().remove(0);
+        let mut all_weights = weights.clone();
+        all_weights[0] = 0.5;
+        let total: f64 = all_weights.iter().sum();
+        all_weights.iter_mut().for_each(|w| *w /= total);
+        let all_rows = Gaussian { y, weights: &all_weights };
+        let both = [Problem { family: &all_rows, weights: &all_weights, ..problem }, problem];
+        let problems = &both[usize::from(self.layout != Layout::Fold)..];
+        let path = fit(runtime, design, problems).unwrap().pop().unwrap();
         assert_eq!(
             (path.stop_reason, path.steps.len()),
             (StopReason::Complete, lambdas.len()),
@@ -193,6 +245,7 @@ impl Case {
 fn eager() -> Tuning {
     Tuning {
         least_rounded_cost: 0,
+        least_recoded_entries: 0,
         least_shared_work: 1000,
         least_lookahead_entries: 0,
         least_held: 8,
@@ -240,8 +293,8 @@ fn no_shortcut_changes_the_minimum() {
     let mut unused = Shortcut::ALL.to_vec();
     for case in CASES {
         let expected = default_minima(case);
-        // Descent has shortcuts of its own, which it must be left alone to reach.
-        for methods in [&[][..], &METHODS] {
+        // Some shortcuts are reached only where a rival is switched off.
+        for methods in [&[][..], &METHODS, &[Shortcut::Krylov]] {
             let all = assert_same_minima(
                 case,
                 Tuning { without: methods.to_vec(), ..eager() },
@@ -255,21 +308,25 @@ fn no_shortcut_changes_the_minimum() {
         }
         assert_same_minima(case, Tuning { without: Shortcut::ALL.to_vec(), ..eager() }, &expected);
     }
-    // The methods are forced above. The others need larger problems, folds or graphs, and R tests them.
-    unused.retain(|shortcut| !METHODS.contains(shortcut));
-    use Shortcut::*;
-    assert_eq!(
-        unused,
-        [
-            TwoBits,
-            SharedGram,
-            SingleGram,
-            BlockDeflation,
-            RowBlocks,
-            OverRelaxation,
-            SparseCertificate
-        ]
-    );
+    // The methods are forced above, and the graph's tests make the same demand of its shortcuts.
+    unused.retain(|shortcut| !METHODS.contains(shortcut) && !GRAPH_SHORTCUTS.contains(shortcut));
+    let others = LARGE_CASES.map(|(shortcut, _)| shortcut);
+    unused.retain(|shortcut| !others.contains(shortcut));
+    assert_eq!(unused, []);
+}
+
+#[test]
+fn larger_problems_reach_the_other_shortcuts() {
+    for (shortcut, case) in LARGE_CASES {
+        let without =
+            if shortcut == Shortcut::BlockDeflation { METHODS.to_vec() } else { Vec::new() };
+        let forced = (shortcut == Shortcut::SingleGram).then_some(Shortcut::ActiveSet);
+        let plain = Runtime::new(1, None, Tuning { without: vec![shortcut], ..eager() });
+        let expected = case.objectives(&case.fit(&plain), 0.0);
+        assert!(!plain.has_taken(shortcut));
+        let runtime = assert_same_minima(case, Tuning { without, forced, ..eager() }, &expected);
+        assert!(runtime.has_taken(shortcut), "{shortcut:?}");
+    }
 }
 
 #[test]

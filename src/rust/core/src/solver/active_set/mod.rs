@@ -5,7 +5,6 @@
 //! kept while the weights and the ridge drift, and renewed once the iterations lost to its
 //! age have cost about as much as renewing it.
 
-mod lbfgs;
 mod ratio_test;
 
 use super::gram::{self, SingleGram};
@@ -15,10 +14,8 @@ use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::linalg::{extrapolated, Cholesky};
-use crate::runtime::Shortcut;
 use crate::Result;
-use lbfgs::Corrections;
-use ratio_test::Iterate;
+use ratio_test::RatioTest;
 
 /// The fall in the gradient that a step with a fresh factor should bring.
 const FRESH_CONTRACTION: f64 = 0.01;
@@ -28,8 +25,6 @@ const SHORTENED_STEP_LOSS: f64 = 4.0;
 const ENTRIES_PER_STEP: f64 = 8.0;
 /// A stale factor lasts about this many steps.
 const STEPS_PER_RENEWAL: f64 = 20.0;
-/// A renewal also discards what L-BFGS has learnt, so the iterations lost must exceed its cost.
-const RENEWAL_RELUCTANCE: f64 = 1.5;
 /// Covers products in single precision, so that dependent columns still factor.
 const ROUNDED_GRAM_ERROR: f64 = 1e-5;
 
@@ -40,8 +35,8 @@ pub struct ActiveSet {
     curvature: Option<Curvature>,
     l2: f64,
     single: SingleGram,
-    corrections: Corrections,
-    /// Violators that this gradient says will calm down are kept out of the next step.
+    needs_exact_gram: bool,
+    /// The gradient expected at the next solution. A variable enters only if it violates there too.
     forecast: Vec<f64>,
     last_descent: f64,
     lost_iterations: f64,
@@ -66,13 +61,12 @@ impl Method for ActiveSet {
     fn step(&mut self, model: Model) -> Result<Option<Proposal>> {
         let (active, descent) = choose_active(model, &std::mem::take(&mut self.forecast));
         self.update_factor(model, &active)?;
-        self.corrections.extend(model);
         self.last_descent = dense::norm(&relative(model, &descent));
-        let mut iterate = Iterate::new(model, descent);
+        let mut iterate = RatioTest::new(model, descent);
         loop {
             model.runtime.check()?;
             let mut direction = iterate.descent.clone();
-            self.corrections.solve(model, &self.factor, self.l2, &mut direction);
+            self.factor.solve(&mut direction);
             match iterate.advance(&self.factor, &direction) {
                 blocking if blocking.is_empty() => return Ok(Some(Proposal::new(iterate.beta, 0))),
                 blocking => self.factor.remove(&blocking),
@@ -81,27 +75,28 @@ impl Method for ActiveSet {
     }
 
     fn reset(&mut self, _: bool) {
-        *self = Self::default();
+        *self = Self { needs_exact_gram: self.needs_exact_gram, ..Self::default() };
     }
 
-    fn is_approximate(&self) -> bool {
-        self.single.is_in_use()
+    fn stop_approximating(&mut self) -> bool {
+        let was_approximate = self.single.is_in_use();
+        if was_approximate {
+            *self = Self { needs_exact_gram: true, ..Self::default() };
+        }
+        was_approximate
     }
 
-    /// A Newton step that knows the line's curvature follows it, and its kinks too.
+    /// A Newton step follows the path by itself, so the line is used only to forecast the gradient.
     fn anticipate(&mut self, model: Model, earlier: &mut Point, ratio: f64) -> bool {
         model.set.extend_gradient(model.runtime, &earlier.residual, &mut earlier.gradient);
         self.forecast = extrapolated(&model.point.gradient, &earlier.gradient, ratio);
-        self.learn(Model { point: earlier, ..model }, model.point);
         true
     }
 
-    /// Learns the curvature along the step, and charges the factor for the share of an iteration
-    /// that its age lost.
+    /// Charges the factor for the share of an iteration that its age lost.
     fn note_move(&mut self, model: Model, to: &Point, is_whole_step: bool) {
-        self.learn(model, to);
         let descent =
-            |v: usize| Model { point: to, ..model }.descent(v) * model.set.per_yardstick[v];
+            |v: usize| Model { point: to, ..model }.descent(v) * model.set.per_kkt_scale[v];
         let square: f64 = self.factor.occupants().flatten().map(|v| descent(v).powi(2)).sum();
         let progress = (square.sqrt() / self.last_descent).ln() / FRESH_CONTRACTION.ln();
         self.lost_iterations += match is_whole_step && !progress.is_nan() {
@@ -112,20 +107,6 @@ impl Method for ActiveSet {
 }
 
 impl ActiveSet {
-    fn learn(&mut self, model: Model, to: &Point) {
-        let is_stale = !model.is_quadratic()
-            || model.set.level.l2 > 0.0
-            || self.l2 > 0.0
-            || !model.set.penalty.is_convex();
-        if let Some(curvature) = self
-            .curvature
-            .as_ref()
-            .filter(|_| is_stale && model.runtime.takes(Shortcut::QuasiNewton))
-        {
-            self.corrections.push(model.point, to, curvature);
-        }
-    }
-
     fn update_factor(&mut self, model: Model, active: &[usize]) -> Result<()> {
         let Model { runtime, set, .. } = model;
         let mut is_active = vec![false; set.variables()];
@@ -136,19 +117,18 @@ impl ActiveSet {
         let renews = has_outgrown || self.is_worth_renewing(model, active.len());
         if self.curvature.is_none() || (renews && !model.is_quadratic()) {
             let curvature = self.curvature.insert(model.family.curvature(&model.point.eta)?);
-            if !model.is_quadratic() {
+            if !model.is_quadratic() && !self.needs_exact_gram {
                 self.single.renew(runtime, set, curvature, active.len());
             }
             self.factor.clear();
         } else {
             self.factor.remove(&leaving);
         }
-        if set.is_rounded || self.single.is_in_use() {
+        if set.z.is_rounded() || self.single.is_in_use() {
             self.factor.damp(ROUNDED_GRAM_ERROR);
         }
         if renews || self.factor.occupants().len() == 0 {
             (self.l2, self.lost_iterations) = (set.level.l2, 0.0);
-            self.corrections = Corrections::default();
             self.factor.refactor(runtime, &|v| self.l2 * set.factors[v])?;
         }
         let joining: Vec<usize> =
@@ -165,7 +145,7 @@ impl ActiveSet {
 
     fn is_worth_renewing(&self, model: Model, size: usize) -> bool {
         let (a, n) = (size as f64, model.set.rows as f64);
-        let pass = (model.set.pass_cost * model.set.responses) as f64;
+        let pass = model.set.pass_cost();
         // Two passes, a solve, the family's functions, and a fixed overhead.
         let iteration = 2.0 * pass + 2.0 * a * a + 40.0 * n + 2e4;
         let mut renewal = a * a * a / (6.0 * MATMUL_SPEEDUP) + 4.0 * a * a;
@@ -178,13 +158,13 @@ impl ActiveSet {
                 };
         }
         let is_stale = model.set.level.l2 != self.l2 || !model.is_quadratic();
-        is_stale && self.lost_iterations * iteration >= RENEWAL_RELUCTANCE * renewal
+        is_stale && self.lost_iterations * iteration >= renewal
     }
 }
 
-/// Directions as fractions of their yardsticks.
+/// Directions as fractions of their KKT scales.
 fn relative(model: Model, descent: &[f64]) -> Vec<f64> {
-    descent.iter().zip(&model.set.per_yardstick).map(|(descent, per)| descent * per).collect()
+    descent.iter().zip(&model.set.per_kkt_scale).map(|(descent, per)| descent * per).collect()
 }
 
 /// The free variables, then the worst violators; and the steepest descent on them.
@@ -194,7 +174,7 @@ fn choose_active(model: Model, forecast: &[f64]) -> (Vec<usize>, Vec<f64>) {
     let mut descents = vec![0.0; set.variables()];
     for (v, slot) in descents.iter_mut().enumerate() {
         let (term, descent) = (set.scalar(v), model.descent(v));
-        let violation = descent.abs() * set.per_yardstick[v];
+        let violation = descent.abs() * set.per_kkt_scale[v];
         if term.is_free(point.beta[v]) {
             active.push(v);
             *slot = descent;

@@ -6,14 +6,14 @@
 use crate::linalg::Cholesky;
 use crate::solver::method::Model;
 
-pub struct Iterate {
+pub struct RatioTest {
     pub beta: Vec<f64>,
     /// Minus the model's gradient on the active set, and 0 off it.
     pub descent: Vec<f64>,
     intervals: Vec<(f64, f64)>,
 }
 
-impl Iterate {
+impl RatioTest {
     pub fn new(model: Model, descent: Vec<f64>) -> Self {
         let beta = model.point.beta.clone();
         let interval = |v: usize| model.set.scalar(v).smooth_interval(beta[v], descent[v]);

@@ -3,10 +3,7 @@
 //! Every step is feasible and lowers the model. A block that a step would carry through 0
 //! is held there from then on, and the other blocks keep their search direction.
 
-use super::blocks::GramBlocks;
-use super::deflation::Deflation;
-use super::radial::Radial;
-use super::subspace::Subspace;
+use super::preconditioner::{Directions, Preconditioners};
 use super::support::Support;
 use crate::design::{self, Predictor};
 use crate::family::Curvature;
@@ -28,12 +25,7 @@ pub struct Search<'s> {
     pub curvature: &'s Curvature,
     /// The diagonal of the loss's curvature.
     pub squares: &'s [f64],
-    pub subspace: &'s Subspace,
-    /// It is made again once the passes `searched` since have cost more than that does.
-    pub deflation: &'s mut Option<Deflation>,
-    pub searched: usize,
-    pub gram: &'s GramBlocks,
-    pub radial: Option<&'s mut Radial>,
+    pub preconditioners: &'s mut Preconditioners,
     /// Whether a held variable is freed as soon as it violates its condition as much as any other.
     pub admits: bool,
     /// Whether the iterate is still the model's own point, whose gradient is known.
@@ -72,31 +64,9 @@ kernel! {
 
 /// Improves `iterate`. Returns the passes spent, and how it ended.
 pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(usize, Ending)> {
-    let Search {
-        curvature,
-        squares,
-        subspace,
-        deflation,
-        searched,
-        gram,
-        mut radial,
-        admits,
-        is_unmoved,
-        aim,
-        limit,
-    } = search;
-    let is_deflated = subspace.rank() > 0 && !gram.is_whole;
-    let explained = if is_deflated { &subspace.explained[..] } else { &[] };
-    let mut support = Support::new(model, squares, explained, &iterate.beta, radial.is_some());
-    support.factor_blocks(gram);
-    let passes_to_make = subspace.rank().pow(2) / (20 * model.set.rows * model.set.responses);
-    if !is_deflated || support.variables.is_empty() {
-        *deflation = None;
-    } else if deflation.as_ref().is_none_or(|old| searched >= old.made_at + passes_to_make) {
-        *deflation = Deflation::new(model.runtime, subspace, support.scaling(), searched)?;
-    }
-    support.deflation =
-        deflation.as_ref().map(|whole| whole.restricted(subspace, &support.positions()));
+    let Search { curvature, squares, preconditioners, admits, is_unmoved, aim, limit } = search;
+    let mut support = Support::new(model, squares, &iterate.beta);
+    let mut preconditioner = preconditioners.on(&mut support)?;
     let zeros = vec![0.0; support.beta.len()];
     let mut stepper = Stepper {
         model,
@@ -121,7 +91,7 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         passes += 1;
         // Polak and Ribière's rule, which restarts by itself when conjugacy is lost.
         let overlap = dot(&descent, &scaled);
-        support.precondition(&descent, &mut scaled);
+        preconditioner.apply(&support, &descent, &mut scaled);
         let energy = dot(&descent, &scaled);
         let mut carry = ((energy - overlap) / last_energy).max(0.0);
         let mut slope = energy + carry * dot(&descent, &direction);
@@ -131,18 +101,14 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         turn(&mut direction, &scaled, carry, &support.scales);
         last_energy = energy;
         support.combine(&direction, &mut stepper.image);
-        if let Some(radial) = &mut radial {
-            radial.follow(model, &support)?;
-            radial.complete(
-                (model, curvature),
-                &mut support,
-                &descent,
-                (&mut direction, &mut whole),
-                &mut stepper.image,
-            );
-            slope = dot(&descent, &whole);
-        }
-        let step = if radial.is_some() { &whole } else { &direction };
+        let image = &mut stepper.image;
+        let vectors =
+            Directions { descent: &descent, direction: &mut direction, step: &mut whole, image };
+        let (step, slope) =
+            match preconditioner.add_coarse_step(&mut support, curvature, vectors)? {
+                true => (&whole, dot(&descent, &whole)),
+                false => (&direction, slope),
+            };
         if !stepper.step(&mut support, step, slope, &mut iterate.residual) {
             break;
         }

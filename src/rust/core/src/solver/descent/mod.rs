@@ -2,12 +2,9 @@
 //! support, and conjugate gradients solve on it. It applies everywhere, and is chosen for groups
 //! and for whatever is too large to factor.
 
-mod blocks;
 mod conjugate;
-mod deflation;
-mod radial;
+mod preconditioner;
 mod residual;
-mod subspace;
 mod support;
 
 use super::method::{Cost, Load, Method, Model};
@@ -16,12 +13,9 @@ use super::working_set::Span;
 use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::Result;
-use blocks::GramBlocks;
 use conjugate::{Ending, Iterate, Search};
-use deflation::Deflation;
-use radial::Radial;
+use preconditioner::Preconditioners;
 use residual::LazyResidual;
-use subspace::Subspace;
 
 /// What a pass spends on each variable, apart from its column. A sparse column's cost covers this.
 const VECTOR_WORK: f64 = 60.0;
@@ -41,12 +35,7 @@ pub struct Descent {
     means: Vec<f64>,
     /// For each block, a curvature that has so far bounded its steps.
     block_curvatures: Vec<f64>,
-    subspace: Subspace,
-    deflation: Option<Deflation>,
-    gram: GramBlocks,
-    radial: Radial,
-    /// All the passes of conjugate gradients so far.
-    searched: usize,
+    preconditioners: Preconditioners,
     /// A running mean of the passes in one step, once there has been one.
     pub passes_per_step: Option<f64>,
 }
@@ -62,21 +51,9 @@ impl Method for Descent {
     fn step(&mut self, model: Model) -> Result<Option<Proposal>> {
         let curvature = model.family.curvature(&model.point.eta)?;
         self.measure(model, &curvature);
-        let is_whole = GramBlocks::is_cheap_whole(model);
-        let is_radial = !is_whole && Radial::applies(model);
-        if is_radial {
-            self.subspace = Subspace::default();
-            self.radial.renew_curvature(model, self.searched)?;
-        } else if !is_whole {
-            self.subspace.update(
-                model,
-                (&curvature.bound, &self.squares),
-                self.searched,
-                self.expected_passes(model),
-            )?;
-            self.deflation.take_if(|_| self.subspace.renewed_at == self.searched);
-        }
-        self.gram.update(model, &self.subspace, self.searched)?;
+        let expected = self.expected_passes(model);
+        self.preconditioners.update(model, (&curvature.bound, &self.squares), expected)?;
+        let is_whole = self.preconditioners.is_whole_hessian();
         let goal = match model.is_quadratic() {
             true => 0.7 * model.accuracy,
             false => (0.5 * model.accuracy).max(MODEL_FALL * model.violation),
@@ -85,11 +62,11 @@ impl Method for Descent {
             Iterate { beta: model.point.beta.clone(), residual: vec![0.0; model.point.eta.len()] };
         // While no block wants to leave its kink, conjugate gradients alone can finish.
         // On a packed set they admit entrants themselves.
-        let admits = model.set.is_packed() && model.set.is_separable();
+        let admits = model.set.z.is_packed() && model.set.is_separable();
         let mut is_settled = admits || !has_entrant(model, goal);
         let (mut passes, mut violation, mut is_unmoved) = (0, model.violation, is_settled);
         // Among dense groups, a sweep leaves the smooth blocks alone if their violation is known.
-        let skips = !(is_whole || model.set.is_separable() || model.set.is_sparse());
+        let skips = !(is_whole || model.set.is_separable() || model.set.z.is_sparse());
         let mut on_support: Option<f64> = None;
         while passes < model.budget {
             model.runtime.check()?;
@@ -109,25 +86,20 @@ impl Method for Descent {
             let search = Search {
                 curvature: &curvature,
                 squares: &self.squares,
-                subspace: &self.subspace,
-                deflation: &mut self.deflation,
-                searched: self.searched,
+                preconditioners: &mut self.preconditioners,
                 is_unmoved: std::mem::take(&mut is_unmoved),
                 aim,
                 admits,
-                gram: &self.gram,
-                radial: is_radial.then_some(&mut self.radial),
                 limit: model.budget.saturating_sub(passes).max(1),
             };
             let (spent, ending) = conjugate::refine(model, search, &mut iterate)?;
             passes += spent;
-            self.searched += spent;
+            self.preconditioners.passes += spent;
             if ending == Ending::Met && aim == goal {
                 break;
             }
             on_support = (skips && ending != Ending::Short).then_some(aim);
         }
-        let expected = self.expected_passes(model);
         self.passes_per_step = Some(expected + 0.3 * (passes as f64 - expected));
         Ok(Some(Proposal::new(iterate.beta, passes)))
     }
@@ -140,13 +112,17 @@ impl Method for Descent {
 impl Descent {
     pub fn pass_cost(model: Model, load: Load) -> f64 {
         load.pass
-            + if !model.set.is_sparse() { VECTOR_WORK * model.set.variables() as f64 } else { 0.0 }
+            + if !model.set.z.is_sparse() {
+                VECTOR_WORK * model.set.variables() as f64
+            } else {
+                0.0
+            }
     }
 
     /// Descent tends to be quick under a ridge, and on sparse columns while they are few.
     fn expected_passes(&self, model: Model) -> f64 {
         let crowding = model.set.variables() as f64 / model.set.rows as f64;
-        self.passes_per_step.unwrap_or(match (model.set.level.l2 > 0.0, !model.set.is_sparse()) {
+        self.passes_per_step.unwrap_or(match (model.set.level.l2 > 0.0, !model.set.z.is_sparse()) {
             (true, _) => 4.0,
             (false, true) => 12.0,
             (false, false) => (4.0 + 40.0 * crowding).min(12.0),
@@ -161,13 +137,13 @@ impl Descent {
             }
         }
         // Only a sparse column leaves a shift behind, which is what the means are for.
-        if set.exact.iter().any(|z| z.is_sparse()) {
-            set.extend_products(model.runtime, &curvature.bound, &mut self.means);
+        if set.z.exact.iter().any(|z| z.is_sparse()) {
+            set.z.extend_products(model.runtime, &curvature.bound, &mut self.means);
         }
         let weights: Vec<_> =
             curvature.bound.chunks(set.rows).map(|w| (w, dense::sum(w))).collect();
         let known = self.squares.len() / set.responses;
-        for predictor in &set.predictors[known..] {
+        for predictor in &set.z.working[known..] {
             let square =
                 |&(w, total): &(&[f64], f64)| predictor.weighted_square(w, total).max(1e-300);
             self.squares.extend(weights.iter().map(square));
@@ -218,7 +194,7 @@ impl Descent {
         if let Some((mut step, residual)) = before {
             dense::axpy(&mut step, -1.0, &iterate.beta);
             let mut fitted = vec![0.0; residual.len()];
-            model.set.combine(model.runtime, &model.set.predictors, &step, &mut fitted);
+            model.set.z.combine(model.runtime, &model.set.z.working, &step, &mut fitted);
             curvature.apply(&fitted, &mut iterate.residual);
             dense::axpy(&mut iterate.residual, 1.0, &residual);
         }

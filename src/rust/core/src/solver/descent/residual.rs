@@ -55,7 +55,7 @@ impl<'r> LazyResidual<'r> {
         let (position, k, rows) = self.locate(variable);
         let mean = self.means.get(variable).map_or(0.0, |mean| *mean);
         let stored =
-            self.model.set.predictors[position].dot(&self.stored[rows], self.sums[k].stored);
+            self.model.set.z.working[position].dot(&self.stored[rows], self.sums[k].stored);
         self.model.point.gradient[variable] - stored - self.sums[k].shift * mean
     }
 
@@ -64,7 +64,7 @@ impl<'r> LazyResidual<'r> {
     pub fn subtract(&mut self, variable: usize, step: f64) {
         let (position, k, rows) = self.locate(variable);
         let mean = self.means.get(variable).map_or(0.0, |mean| *mean);
-        let predictor = &self.model.set.predictors[position];
+        let predictor = &self.model.set.z.working[position];
         let sums = &mut self.sums[k];
         let shift = predictor.add_weighted_to(
             &mut self.stored[rows.clone()],

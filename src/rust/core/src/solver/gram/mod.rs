@@ -1,10 +1,8 @@
 //! Columns of `G = ZᵀHZ` for variables that join a factor.
 
 mod responses;
-mod rows;
 mod single;
 
-pub use rows::{add_row_products, row_cost};
 pub use single::SingleGram;
 
 use super::working_set::WorkingSet;
@@ -21,18 +19,13 @@ const LEAST_WHOLE: usize = 48;
 /// The cost of all of G for `size` variables of the set, in dense multiply-adds.
 pub fn cost(set: &WorkingSet, size: f64) -> f64 {
     let (rows, entries) =
-        (set.rows as f64, set.sparse_entries as f64 * size / set.variables() as f64);
-    let by_columns = size * (0.125 * (set.pass_cost * set.responses) as f64 + 2.0 * rows);
-    match set.is_sparse() {
+        (set.rows as f64, set.z.sparse_entries as f64 * size / set.variables() as f64);
+    let by_columns = size * (0.125 * set.pass_cost() + 2.0 * rows);
+    match set.z.is_sparse() {
         // Sorting the entries by row, then the pairs within each row, whose lengths vary.
         true if set.responses == 1 => entries * (30.0 + 5.0 * entries / rows) + 4.0 * size * size,
         _ => by_columns.min(rows * size * size / (2.0 * MATMUL_SPEEDUP)),
     }
-}
-
-/// How many vectors share one pass over the other columns. They take about 8 MB at most.
-fn panel_width(rows: usize) -> usize {
-    (1_000_000 / rows).clamp(8, 64) / 8 * 8
 }
 
 /// For each of `new`, its entries of G against the occupants of the `old` slots (0 where
@@ -50,9 +43,9 @@ pub fn columns(
     if first == 0
         && responses == 1
         && curvature.coupled.is_none()
-        && (new.len() > LEAST_WHOLE || set.is_sparse())
+        && (new.len() > LEAST_WHOLE || set.z.is_sparse())
     {
-        let predictors: Vec<Predictor> = new.iter().map(|&v| set.predictors[v]).collect();
+        let predictors: Vec<Predictor> = new.iter().map(|&v| set.z.working[v]).collect();
         let gram = design::weighted_gram(runtime, &predictors, &curvature.bound)?;
         let column =
             |c: usize| runtime.check().map(|()| gram.get(c, ..c + 1).iter().copied().collect());
@@ -63,26 +56,22 @@ pub fn columns(
     if responses > 1 {
         return responses::fill(runtime, set, curvature, &slots, &mut columns).map(|()| columns);
     }
-    let (width, mut z) = (panel_width(rows), vec![0.0; rows]);
+    // Each panel meets only the slots up to its own.
+    let width = design::panel_width(rows);
     for (index, (panel, columns)) in new.chunks(width).zip(columns.chunks_mut(width)).enumerate() {
-        let mut vectors = vec![0.0; rows * panel.len()];
-        for (&variable, vector) in panel.iter().zip(vectors.chunks_mut(rows)) {
-            set.predictors[variable].write(0..rows, &mut z);
-            curvature.apply(&z, vector);
-        }
         let reached = slots[..first + index * width + panel.len()].iter().enumerate();
-        let (members, predictors): (Vec<usize>, Vec<Predictor>) =
-            reached.filter_map(|(slot, v)| Some((slot, set.predictors[(*v)?]))).unzip();
-        let mut products = vec![0.0; members.len() * panel.len()];
-        design::products(runtime, &predictors, &vectors, rows, &mut products);
-        for (&slot, products) in members.iter().zip(products.chunks(panel.len())) {
-            for (column, &product) in
-                columns.iter_mut().zip(products).filter(|pair| slot < pair.0.len())
-            {
-                column[slot] = product;
-            }
+        let (members, left): (Vec<usize>, Vec<Predictor>) =
+            reached.filter_map(|(slot, v)| Some((slot, set.z.working[(*v)?]))).unzip();
+        let right = &left[left.len() - panel.len()..];
+        let weigh = |_, z: &[f64], out: &mut [f64]| curvature.apply(z, out);
+        let cross = design::cross_products(runtime, &left, right, rows, weigh)?;
+        for (c, column) in columns.iter_mut().enumerate() {
+            let reach = members.len() - panel.len() + c + 1;
+            members[..reach]
+                .iter()
+                .zip(cross.col_as_slice(c))
+                .for_each(|(&slot, &g)| column[slot] = g);
         }
-        runtime.check()?;
     }
     Ok(columns)
 }

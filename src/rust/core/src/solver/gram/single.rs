@@ -37,7 +37,7 @@ const SORTING_COST: f64 = 20.0;
 const JOINING_COST: f64 = 2.0;
 
 /// The terms for responses `k ≤ l`, as rows and weights over `scale`, and their Gram matrix.
-struct Pair {
+struct ClassPair {
     responses: (usize, usize),
     terms: Vec<(u32, f32)>,
     scale: f64,
@@ -59,7 +59,7 @@ pub struct SingleGram {
     panels: Vec<Vec<Strip>>,
     copied: usize,
     /// Empty unless it is in use. The pairs cover the first `known` predictors.
-    pairs: Vec<Pair>,
+    pairs: Vec<ClassPair>,
     known: usize,
     /// The diagonal of H, and of G for the first `known` predictors, with nothing skipped.
     weights: Vec<f64>,
@@ -67,7 +67,7 @@ pub struct SingleGram {
 }
 
 fn cost(set: &WorkingSet, terms: usize) -> f64 {
-    terms as f64 * ((set.exact.len() + WIDTH) as f64).powi(2) / (2.0 * SPEEDUP)
+    terms as f64 * ((set.z.exact.len() + WIDTH) as f64).powi(2) / (2.0 * SPEEDUP)
 }
 
 impl SingleGram {
@@ -102,7 +102,6 @@ impl SingleGram {
         let applies = set.rows >= LEAST_ROWS
             && (set.responses > 1 || curvature.coupled.is_none())
             && self.fits(set)
-            && !set.needs_exact_gram
             && cost(set, set.rows * set.responses)
                 + SORTING_COST * (set.rows * set.responses.pow(2)) as f64
                 <= budget
@@ -129,9 +128,9 @@ impl SingleGram {
             let (diagonal, mut own) = (&weights[k * rows..][..rows], vec![0.0; rows]);
             weights.chunks(rows).for_each(|w| dense::axpy(&mut own, 1.0, w));
             self.weights.extend(diagonal);
-            self.pairs.push(Pair::new((k, k), &own, dense::sum(diagonal), fewest));
+            self.pairs.push(ClassPair::new((k, k), &own, dense::sum(diagonal), fewest));
             for (l, w) in weights.chunks(rows).enumerate().skip(k + 1) {
-                self.pairs.push(Pair::new((k, l), w, dense::sum(w), fewest));
+                self.pairs.push(ClassPair::new((k, l), w, dense::sum(w), fewest));
             }
         }
     }
@@ -139,15 +138,15 @@ impl SingleGram {
     /// Whether the columns are all doubles, and it takes at most half of the memory for factors, and
     /// at most 32 MB more than they do.
     pub fn fits(&self, set: &WorkingSet) -> bool {
-        let width = set.exact.len() + WIDTH;
+        let width = set.z.exact.len() + WIDTH;
         let bytes = 4 * set.rows * width + 2 * self.pairs.len() * width * width;
         bytes <= (set.factor_bytes / 2).min(8 * set.rows * width + (1 << 25))
-            && set.exact.iter().all(|z| matches!(z.values, Values::Dense(_)))
+            && set.z.exact.iter().all(|z| matches!(z.values, Values::Dense(_)))
     }
 
     fn copy_new(&mut self, set: &WorkingSet) -> Result<()> {
         let mut z = vec![0.0; set.rows];
-        for (j, predictor) in set.exact.iter().enumerate().skip(self.copied) {
+        for (j, predictor) in set.z.exact.iter().enumerate().skip(self.copied) {
             if j % WIDTH == 0 {
                 self.panels.push(try_filled(Strip::default(), set.rows)?);
             }
@@ -156,16 +155,17 @@ impl SingleGram {
                 (&mut self.panels[j / WIDTH], 1.0 / set.sizes[j * set.responses]);
             panel.iter_mut().zip(&z).for_each(|(row, z)| row.0[j % WIDTH] = (z * per_size) as f32);
         }
-        self.copied = set.exact.len();
+        self.copied = set.z.exact.len();
         Ok(())
     }
 
     /// Extends the pairs to the predictors that have joined the set.
     fn extend(&mut self, runtime: &Runtime, set: &WorkingSet) -> Result<()> {
         self.copy_new(set)?;
-        let (new, weights) = (&set.exact[self.known..], &self.weights);
+        let (new, weights) = (&set.z.exact[self.known..], &self.weights);
+        let rows = set.rows;
         let squares = |z: &Predictor| -> Vec<f64> {
-            weights.chunks(set.rows).map(|w| z.weighted_square(w, 0.0)).collect()
+            weights.chunks(rows).map(|w| z.weighted_square(w, 0.0)).collect()
         };
         self.squares.extend(runtime.map(new.len() * weights.len(), new.iter(), squares)?.concat());
         let (panels, new) =
@@ -177,7 +177,7 @@ impl SingleGram {
         let (rounds, parts) = (work / ROUND_WORK + 1, LEAST_PIECES.div_ceil(self.pairs.len()));
         for round in 0..rounds {
             let mut pieces = Vec::new();
-            for Pair { terms, squares, .. } in &mut self.pairs {
+            for ClassPair { terms, squares, .. } in &mut self.pairs {
                 squares.resize(panels.len() * (panels.len() + 1) / 2, [Strip::default(); WIDTH]);
                 let places =
                     (0..panels.len()).flat_map(|own| (0..=own).map(move |other| (own, other)));
@@ -267,7 +267,7 @@ kernel! {
     }
 }
 
-impl Pair {
+impl ClassPair {
     /// `total` is the sum that a weight is negligible beside, and has the weights' sign.
     fn new(responses: (usize, usize), weights: &[f64], total: f64, fewest: usize) -> Self {
         let share = if responses.0 == responses.1 { NEGLIGIBLE.0 } else { NEGLIGIBLE.1 };

@@ -1,8 +1,7 @@
 use super::*;
-use crate::design::Column;
+use crate::design::{Column, Operator};
 use crate::family::{Family, Multinomial};
 use crate::kernels::dense::dot;
-use crate::kernels::sparse::Entries;
 use crate::penalty::ElasticNet;
 use crate::testing::{config, runtime, Random};
 use proptest::prelude::*;
@@ -21,7 +20,7 @@ proptest! {
     fn classes_match_the_hessian(old in 0usize..30, count in 1usize..60, seed: u64) {
         let (rows, mut random) = (1100, Random::new(seed));
         let x: Vec<Vec<f64>> = (0..70).map(|_| random.vector(rows)).collect();
-        let mut set = WorkingSet::new(rows, 3, &ElasticNet);
+        let mut set = WorkingSet::new(Operator::new(rows, None), 3, &ElasticNet);
         let z: Vec<Predictor> = x.iter().map(|x| Predictor::new(Column::Dense(x), 0.1, 2.0)).collect();
         let (y, weights) = (vec![1.0 / 3.0; 3 * rows], random.weights(rows));
         let eta: Vec<f64> = random.vector(3 * rows).iter().map(|eta| 4.0 * eta).collect();
@@ -38,7 +37,7 @@ proptest! {
         let order: Vec<usize> = (0..old + count).map(|at| at * 37 % 210).collect();
         let spread = |v: usize| {
             let mut z = vec![0.0; 3 * rows];
-            z[v % 3 * rows..][..rows].copy_from_slice(&written(&set.exact[v / 3], rows));
+            z[v % 3 * rows..][..rows].copy_from_slice(&written(&set.z.exact[v / 3], rows));
             z
         };
         let spread: Vec<Vec<f64>> = order.iter().map(|&v| spread(v)).collect();
@@ -53,20 +52,6 @@ proptest! {
                     prop_assert!((entry - dot(other, &weighted)).abs() < allowed * dot(own, &weighted));
                 }
             }
-        }
-    }
-
-    #[test]
-    fn row_products_take_sparse_and_dense_columns(rows in 40usize..260, seed: u64) {
-        let mut random = Random::new(seed);
-        let (x, indices) = (random.vector(rows), [1, 7, 8, 30, 39]);
-        let sparse = |count: usize| Column::Sparse(Entries { rows: &indices[..count], values: &x[..count] });
-        let predictors = [sparse(5), Column::Dense(&x), sparse(2)].map(|x| Predictor::new(x, random.uniform(), 3.0));
-        let mut found = faer::Mat::zeros(rows, rows);
-        add_row_products(&runtime(2), found.as_mut(), &predictors, -1.0).unwrap();
-        let z = predictors.map(|z| written(&z, rows));
-        for (i, j) in (0..rows).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            prop_assert!((found[(i, j)] + z.iter().map(|z| z[i] * z[j]).sum::<f64>()).abs() < 1e-10);
         }
     }
 }
