@@ -20,6 +20,12 @@ doubts_about_choice <- function(curves, index, fit, model, measure) {
         }
       )
     },
+    if (is_null_ridge_path(fit, model)) {
+      paste(
+        "The default ridge path explains almost none of the deviance, as its lambdas are too large",
+        "for the scale of `y`. Give smaller values as `lambda`, or rescale `y`."
+      )
+    },
     if (selects_nothing(fit, index["1se", 1]) && is_clearly_better(best, place("1se"), measure)) {
       paste(
         "`lambda.1se` selects no variable, although `lambda.min` predicts clearly better, fold by",
@@ -28,6 +34,14 @@ doubts_about_choice <- function(curves, index, fit, model, measure) {
       )
     }
   )
+}
+
+# At a small enough lambda, a ridge explains some deviance even of pure noise.
+is_null_ridge_path <- function(fit, model) {
+  fit$settings$alpha == 0 &&
+    is.null(model$grid$lambda) &&
+    fit$stop_reason == "fdev" &&
+    max(fit$dev.ratio) < 1e-3 / fit$nobs * min(fit$dim[1], fit$nobs)
 }
 
 selects_nothing <- function(fit, step) fit$lambda[step] >= fit$settings$null_lambda * (1 - 1e-9)

@@ -163,14 +163,17 @@ lengthen_graph <- function(fit, problem, reach, target) {
 }
 
 # The EBIC jumps with each new edge, so one rise does not show that its least value is past. Where
-# that is cheap, the path goes on to half of the best lambda.
+# that is cheap, the path goes on to half of the best lambda, and further where variances differ, as
+# the edges of a variable with a small one enter late.
 reach_least_ebic <- function(fit, problem, reach) {
-  while (!is.null(reach) && min(fit$lambda) > fit$lambda.ebic / 2) {
+  variances <- diag(problem$spec$covariance)
+  share <- min(0.5, max(min(variances) / max(variances), 1e-8))
+  while (!is.null(reach) && min(fit$lambda) > share * fit$lambda.ebic) {
     allowed <- reach
     if (fit$lambda.ebic > min(fit$lambda)) {
       allowed$most_work <- cheap_graph_work
     }
-    longer <- lengthen_graph(fit, problem, allowed, fit$lambda.ebic / 2)
+    longer <- lengthen_graph(fit, problem, allowed, share * fit$lambda.ebic)
     if (length(longer$lambda) == length(fit$lambda)) {
       break
     }

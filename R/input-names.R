@@ -176,6 +176,12 @@ per_column <- function(value, x, widths, name, given = entry_names(value), defau
   if (is_by_term) {
     return(rep(value[name_order(given, names(widths), name, "terms") %||% TRUE], widths))
   }
+  if (!is.null(default) && !is.null(given) && length(value) < ncol(x)) {
+    unknown <- setdiff(given, c(columns, names(widths)))
+    if (length(unknown)) {
+      abort("`", name, "` has names that are not those of columns or terms: ", quoted(unknown), ".")
+    }
+  }
   order <- name_order(given, columns, name, "columns of `x`")
   check_count(length(value), name, ncol(x), "columns of `x`")
   value[order %||% TRUE]

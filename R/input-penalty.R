@@ -128,6 +128,16 @@ read_limits <- function(lower, upper, x, widths) {
     limits <- as.vector(check_numbers(limits, name, ..., finite = FALSE))
     is_named <- !is.null(given) && any(given %in% c(colnames(x), names(widths)))
     if (length(limits) == 1 && !is_named) {
+      if (!is.null(given) && is.finite(limits)) {
+        warn(
+          "`",
+          name,
+          "` has the name ",
+          quoted(given),
+          ", which is not that of a column or term, so ",
+          "the limit applies to every column. If that is intended, remove the name with `unname()`."
+        )
+      }
       return(limits)
     }
     per_column(limits, x, widths, name, given, none)

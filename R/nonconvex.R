@@ -123,7 +123,8 @@ separating_lambda <- function(path, model) {
   z <- standard_columns(x, moments$means, moments$spreads)
   left <- matrix(abs(evaluate_loss(spec, predictor(TRUE))$residual), nrow(x))
   average <- function(values) as.matrix(Matrix::crossprod(values, proportions(left, 2)))
-  is_flat <- average(z^2) - average(z)^2 < 1e-3 & as.matrix(path$beta[[1]][columns, ] != 0)
+  is_active <- as.matrix(path$beta[[1]][columns, , drop = FALSE] != 0)
+  is_flat <- average(z^2) - average(z)^2 < 1e-3 & is_active
   steps <- which(colSums(is_flat, na.rm = TRUE) > 0)
   if (length(steps)) path$lambda[steps[1]]
 }

@@ -13,6 +13,9 @@
 #' in advance, and do not allow for the bias that shrinkage brings. The intervals then describe the
 #' precision of the penalized curve, and may cover the true one less often than their level says.
 #'
+#' A fit that nearly separates the event times has a very wide linear predictor. Its curves may then
+#' lack confidence limits, come with a warning, or be refused.
+#'
 #' @param formula A Cox fit from [strongnet()] or [cv.strongnet()]. The argument has this name
 #'   because the generic does.
 #' @param s A numeric vector of lambdas. For a cross-validation, it may also be `"lambda.1se"` (the
@@ -69,6 +72,7 @@ survfit.strongnet <- function(
   )
   curves <- lapply(seq_along(path$lambda), function(k) {
     solution <- list(lambda = gamma * path$lambda[k], beta = path$beta[[1]][, k], eta = eta[, 1, k])
+    check_spread_of_risks(solution$eta, model$response, path$lambda[k])
     columns <- if (options$se.fit) which(solution$beta != 0)
     arguments <- c(list(formula = fixed_cox_model(model, solution, columns)), options)
     if (!is.null(new)) {
@@ -77,10 +81,35 @@ survfit.strongnet <- function(
       arguments$newdata$stratum <- new$strata
     }
     curve <- blaming("`survfit()`", do.call(survival::survfit, arguments))
+    curve <- without_underflow(curve, options)
     curve$call <- call("survfit", quote(fit), s = path$lambda[k])
     curve
   })
   if (length(curves) == 1) curves[[1]] else curves
+}
+
+# survival forms `exp(eta)`, and with late entry it finds each risk set's sum by subtraction.
+check_spread_of_risks <- function(eta, response, lambda) {
+  spread <- diff(range(eta[response$weights > 0]))
+  cause <- sentence("At lambda = ", brief(lambda), ", the linear predictor spans ", round(spread))
+  if (spread > 600) {
+    abort(cause, ", which is too wide for a baseline hazard. Use a larger `s`.")
+  }
+  if (spread > 25 && ncol(as_surv(response$y)) == 3) {
+    warn(cause, ", so curves from (start, stop] data may have lost digits. Use a larger `s`.")
+  }
+}
+
+# survival raises the baseline curve to each relative risk, which gives 0 or 1 once that curve has
+# underflowed or been rounded to 1. The cumulative hazard is still right, but the limits are not.
+without_underflow <- function(curve, options) {
+  is_exponential <- (options$stype %||% 2) == 2 && !isTRUE(startsWith(options$type %||% "", "k"))
+  is_lost <- if (is_exponential) which(abs(curve$surv - exp(-curve$cumhaz)) > 1e-8)
+  curve$surv[is_lost] <- exp(-curve$cumhaz[is_lost])
+  for (limit in intersect(c("lower", "upper"), names(curve))) {
+    curve[[limit]][is_lost] <- NA
+  }
+  curve
 }
 
 read_curve_options <- function(options) {

@@ -60,3 +60,21 @@ test_that("no other lambda's refit stands in silently for one that is too large"
   expect_close(exact(s[1])[c(1, active + 1)], coef(lm(data$y ~ data$x[, active])), 1e-6)
   expect_warned(coef(fit, s = s, gamma = 0), "There is no relaxed fit below")
 })
+
+test_that("MCP and SCAD take a single strong column, in every family", {
+  set.seed(1)
+  x <- matrix(rnorm(900), 300)
+  eta <- 2.5 * x[, 1]
+  responses <- list(
+    binomial = rbinom(300, 1, plogis(eta)),
+    poisson = rpois(300, exp(eta - 2)),
+    cox = survival::Surv(rexp(300, exp(eta)), rep(1, 300))
+  )
+  for (family in names(responses)) {
+    for (nonconvex in c("mcp", "scad")) {
+      fit <- strongnet(x, responses[[family]], family, nonconvex = nonconvex, exclude = 2:3)
+      expect_equal(max(fit$df), 1)
+      expect_gt(diff(range(predict(fit, x, s = min(fit$lambda)))), 9)
+    }
+  }
+})

@@ -92,3 +92,11 @@ test_that("stability selection finds an effect between coarse lambdas, or explai
   expect_warned(stability_selection(x, y, lambda = 50, pairs = 5), "Add smaller values")
   expect_informed(stability_selection(x, rnorm(100), q = 3, cutoff = 1), "No variable was picked")
 })
+
+test_that("a ridge path that misses the scale of y says so", {
+  x <- as.matrix(mtcars[-1])
+  folds <- rep_len(1:4, 32)
+  cv <- function(y) cv.strongnet(x, y, family = Gamma("identity"), alpha = 0, foldid = folds)
+  expect_match(warnings_of(cv(1e4 * mtcars$mpg)), "explains almost none", all = FALSE)
+  expect_false(any(grepl("explains almost none", warnings_of(cv(mtcars$mpg / 20)))))
+})

@@ -19,7 +19,7 @@ test_that("a radial solve is certified for each kind of group, and saves passes"
   for (family in c("gaussian", "binomial", "cox")) {
     data <- c(simulate(family, 120, length(group)), nlambda = 25, group = list(group))
     fit <- expect_certified_with("RadialSolve", data)
-    expect_lt(fit$npasses, 0.7 * fit_without(c("RadialSolve", "BlockNewton"), data)$npasses)
+    expect_lt(fit$npasses, 0.7 * fit_without(c("RadialSolve", "WholeHessian"), data)$npasses)
   }
   data <- c(simulate("gaussian", 120, length(group)), nlambda = 20, group = list(group))
   repeated <- data$x

@@ -138,3 +138,10 @@ test_that("no method ignores an argument in silence", {
   expect_warned(exact(penalty.factor = 12:1, lower.limits = 0), "`lower.limits`, `penalty.factor`")
   expect_warned(relax.strongnet(fit, data$x, y = data$y, alpha = 0.5), "own `alpha`")
 })
+
+test_that("a misspelt name in a limit or a penalty factor is pointed out", {
+  x <- as.matrix(mtcars[-1])
+  expect_warned(strongnet(x, mtcars$mpg, lower.limits = c(Wt = 0)), "applies to every column")
+  expect_warned(strongnet(mpg ~ log(wt) + hp, mtcars, upper.limits = c(wt = 0)), "every column")
+  expect_error(strongnet(x, mtcars$mpg, penalty.factor = c(wtt = 0)), "not those of columns.*wtt")
+})

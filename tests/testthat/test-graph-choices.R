@@ -174,3 +174,10 @@ test_that("an argument that has no effect gets a warning", {
   expect_output(expect_warned(print(fit, s = "ebic"), "`s` has no effect in `print()`"))
   expect_warned(screening_rules(fit, swiss, weights = 1:47), "`weights` has no effect for a graph")
 })
+
+test_that("the default path reaches the least EBIC when the variances differ widely", {
+  fit <- strong_glasso(state.x77, standardize = FALSE)
+  long <- strong_glasso(state.x77, standardize = FALSE, lambda.min.ratio = 1e-8, nlambda = 60)
+  expect_lt(min(fit$ebic), min(long$ebic) + 3)
+  expect_gt(fit$df[which.min(fit$ebic)], 0)
+})

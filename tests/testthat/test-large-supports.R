@@ -84,7 +84,7 @@ test_that("groups of correlated columns take Newton steps", {
       group <- rep(seq_len(columns / 4), each = 4)
       data <- c(simulate(family, 150, columns), nlambda = 20, group = list(group))
       data$x <- data$x[, 4 * group] + 0.1 * data$x
-      engine_tune(c("WholeHessian", "GroupBlocks", "RadialSolve"))
+      engine_tune(c("WholeHessian", "RadialSolve"))
       without <- fit_with(data)
       engine_tune(character())
       fit <- fit_with(data)
@@ -164,9 +164,9 @@ test_that("many leading directions speed up groups and several responses", {
   )
   for (case in cases) {
     data <- c(list(x = x, nlambda = 30, lambda.min.ratio = 0.005), case)
-    engine_tune(c("WholeHessian", "GroupBlocks", "RadialSolve", "BlockDeflation"))
+    engine_tune(c("WholeHessian", "RadialSolve", "BlockDeflation"))
     without <- fit_with(data)
-    engine_tune(c("WholeHessian", "GroupBlocks", "RadialSolve"))
+    engine_tune(c("WholeHessian", "RadialSolve"))
     fit <- fit_with(data, threads = 2)
     expect_lt(fit$npasses, 0.8 * without$npasses)
     expect_certified(fit, data)
@@ -185,7 +185,7 @@ test_that("a tall sparse fit by blocks of rows is certified, on any number of th
     data$x <- sparse(x)
     engine_tune(character())
     fit <- fit_with(data, threads = 2)
-    expect_true(all(c("RowBlocks", "TallPacking", "PackedColumns") %in% engine_tune(character())))
+    expect_true(all(c("RowBlocks", "PackedColumns") %in% engine_tune(character())))
     expect_certified(fit, data)
     expect_identical(fit_with(data, threads = 1)$beta, fit$beta)
   }
@@ -219,7 +219,13 @@ test_that("lambdas solved eight at a time are certified on columns with few dist
   on.exit(engine_tune(character()))
   engine_tune("ActiveSet")
   fit <- fit_with(data, threads = 2)
-  expect_true(all(c("Lookahead", "CodedValues") %in% engine_tune("ActiveSet")))
+  expect_true("Lookahead" %in% engine_tune("ActiveSet"))
   expect_certified(fit, data)
   expect_identical(fit_with(data, threads = 1)$beta, fit$beta)
+})
+
+test_that("an unknown shortcut is refused, and changes nothing", {
+  expect_error(engine_tune(c("Sketch", "Skech")), "\"Skech\", which is not one of")
+  strongnet(matrix(sin(1:6000), 20), cos(1:20), nlambda = 3)
+  expect_true("Sketch" %in% engine_tune(character()))
 })

@@ -139,3 +139,26 @@ test_that("strata() means what it does in survival", {
     expect_lt(check_kkt(fit, data = d), 1e-4)
   }
 })
+
+test_that("curves are right, or say why not, when the linear predictor is very wide", {
+  set.seed(1)
+  period <- rep(0:2, each = 30)
+  x <- matrix(rnorm(180), 90)
+  y <- survival::Surv(period, period + runif(90, 0.1, 0.9), rep(1, 90))
+  curves <- function(step) {
+    fit <- strongnet(x, y, "cox", offset = step * period, lambda = 10)
+    survival::survfit(
+      fit,
+      x = x,
+      y = y,
+      offset = step * period,
+      newx = x[1:2, ],
+      newoffset = c(0, 0)
+    )
+  }
+  # In the first period only its own rows are at risk, and they all have a risk of 1.
+  expect_close(curves(-10)$surv[1:30, 1], exp(-cumsum(1 / 30:1)), 1e-6)
+  expect_close(curves(10)$surv[1:30, 1], exp(-cumsum(1 / 30:1)), 1e-6)
+  expect_warned(curves(20), "may have lost digits")
+  expect_error(curves(400), "too wide for a baseline hazard", class = "strongnet_error")
+})

@@ -21,7 +21,8 @@ short_shortcuts <- c(
   "GraphExtrapolation",
   "OverRelaxation",
   "RowBlocks",
-  "SharedValues"
+  "SharedValues",
+  "UncheckedStart"
 )
 
 default_workloads <- c(
