@@ -29,9 +29,9 @@ lambdas where that column's coefficient is nonzero.}
 
 \item{s}{A numeric vector of lambdas. The default is every lambda of the fit. It may also be
 \code{"aic"}, \code{"bic"} or \code{"ebic"}, for the lambda that minimizes that criterion (see
-\code{\link[=logLik.strongnet]{logLik.strongnet()}}), or \code{"lambda.min"} for a fit with \code{validation} rows. Between two fitted lambdas, the coefficients are interpolated linearly.
-Outside the fitted range, the nearest end of the path is used, with a warning unless that is
-the exact answer.}
+\code{\link[=logLik.strongnet]{logLik.strongnet()}}), or \code{"lambda.min"} for a fit with \code{validation} rows. Between two fitted
+lambdas, the coefficients are interpolated linearly. Outside the fitted range, the nearest end
+of the path is used, with a warning unless that is the exact answer.}
 
 \item{type}{A string that says what to return:
 \itemize{
@@ -47,7 +47,8 @@ relative risk.
 data that were fitted in \code{...}.}
 
 \item{newoffset}{A numeric vector or matrix: the offset of the new rows. It is needed if the fit
-was given an \code{offset} argument, unless that was found in \code{data} and \code{newx} has the same columns.}
+was given an \code{offset} argument, unless that was found in \code{data} and \code{newx} has the same
+columns.}
 
 \item{...}{The data that were fitted: \code{x} and \code{y} (or \code{data}), and \code{weights} and \code{offset} if the
 fit had them. They are needed only for \code{exact = TRUE}, and for some criteria.}

@@ -48,8 +48,8 @@ columns:
 }
 The variables are sorted by the standard deviation of their part of the linear predictor, and
 the levels of a factor stay together. For one column, that is the size of its standardized
-coefficient, and for a term such as \code{poly()}, the Euclidean norm of those is used. The first 30 rows are printed; use \code{print(x, top = )} to see
-more.
+coefficient, and for a term such as \code{poly()}, the Euclidean norm of those is used. The first 30
+rows are printed; use \code{print(x, top = )} to see more.
 
 Without \code{s}, \code{summary()} returns a data frame with a row for each lambda, which also has the
 violation of the optimality conditions (\code{kkt}) and the counts from screening.

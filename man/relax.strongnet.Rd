@@ -12,8 +12,8 @@ relax.strongnet(fit, x, ..., maxp = NULL, path = FALSE, check.args = TRUE)
 \item{x}{The predictors that \code{fit} was fitted to.}
 
 \item{...}{The \code{y} that \code{fit} was fitted to, and its \code{weights} and \code{offset} if it had any. For a
-formula, \code{data} may take the place of \code{x}. Other arguments of \code{\link[=strongnet]{strongnet()}} are accepted, but the
-fit keeps its own settings, and you get a warning if they differ.}
+formula, \code{data} may take the place of \code{x}. Other arguments of \code{\link[=strongnet]{strongnet()}} are accepted, but
+the fit keeps its own settings, and you get a warning if they differ.}
 
 \item{maxp}{A number. Lambdas with more nonzero coefficients than this are not refitted. The
 default is the number of rows minus 3.}

@@ -25,8 +25,8 @@ the loss \eqn{r^2/2}, as in least squares. A larger one has the loss \eqn{\delta
 \delta^2/2}, which grows only linearly, so that an outlier cannot pull the fit far.
 }
 \details{
-Unlike the gaussian family's, a ridge term is not divided by the scale of \code{y}. The default lambdas
-allow for that, so that they suit \code{y} in any units.
+Unlike the gaussian family's, a ridge term is not divided by the scale of \code{y}. The default
+lambdas allow for that, so that they suit \code{y} in any units.
 
 In \code{\link[=cv.strongnet]{cv.strongnet()}}, each fold takes its default threshold from its own training rows, and every
 fold is scored with that of the whole fit. So that a few outliers do not decide \code{lambda.1se}, the

@@ -117,9 +117,9 @@ columns, as the rows of \code{fit$beta} do.}
 \item{penalty.factor}{A numeric vector of non-negative factors that multiply lambda, one for each
 column (or for each term of a data frame or formula). It may also be a function of \code{x}, \code{y} and
 \code{weights} that returns such a vector. A 0 keeps a column in the model unpenalized, and \code{Inf}
-excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum to the number of columns. With \code{group}, give one
-factor for each group, either named or in the order of \code{levels(factor(group))}; these are not
-rescaled.}
+excludes it. A named vector may leave some out, and they get 1. The factors are rescaled to sum
+to the number of columns. With \code{group}, give one factor for each group, either named or in the
+order of \code{levels(factor(group))}; these are not rescaled.}
 
 \item{lower.limits, upper.limits}{Numeric bounds on the coefficients: one value for all the
 columns, one for each column (or term), or a named value for each of some. Lower limits must be
@@ -316,7 +316,8 @@ and the columns.
 penalized predictor, rescaled from that predictor's root mean square to their own.
 \item When nothing is penalized, as at \eqn{\lambda = 0}, a column's threshold is taken to be 0.0001
 times its root mean square, times the mean absolute residual of the null model. If there is no
-intercept and the null model is very far from \code{y}, the residuals about the mean of \code{y} are used.
+intercept and the null model is very far from \code{y}, the residuals about the mean of \code{y} are
+used.
 }
 
 If a threshold is so small that rounding error is larger than \code{tol} times it, the solution is as
@@ -430,8 +431,8 @@ that was saved, and gives the same result as an unbroken fit.
 When you resume, you may change \code{memory}, \code{threads} and \code{distribute}, or use a later release of
 strongnet. You may also raise \code{dfmax}, \code{pmax}, \code{maxit} or \code{validation.patience}, to take a
 finished path further. The saved solutions are first certified again, which takes a pass or a few
-that \code{file_passes} does not count. If they do not solve the problem at hand, that is an error, and
-the file is left as it is. The file stays until you remove it.
+that \code{file_passes} does not count. If they do not solve the problem at hand, that is an error,
+and the file is left as it is. The file stays until you remove it.
 }
 
 \section{Constant and equal columns}{

@@ -61,6 +61,9 @@ some weights are not whole numbers.
 At a positive lambda, the standard errors treat the selected variables as if they had been chosen
 in advance, and do not allow for the bias that shrinkage brings. The intervals then describe the
 precision of the penalized curve, and may cover the true one less often than their level says.
+
+A fit that nearly separates the event times has a very wide linear predictor. Its curves may then
+lack confidence limits, come with a warning, or be refused.
 }
 \examples{
 veteran <- survival::veteran

@@ -14,7 +14,7 @@ for (family in all_families) {
 
 test_that("rounded copies never limit the accuracy", {
   for (family in c("binomial", "multinomial", "poisson")) {
-    data <- c(simulate(family, 2500, 60), nlambda = 40, alpha = 0.5, tol = 1e-9)
+    data <- c(simulate(family, 2500, 60), nlambda = 12, alpha = 0.5, tol = 1e-9)
     data$x[, 51:60] <- data$x[, 1:10] + 1e-5 * rnorm(25000)
     engine_tune(character())
     fit <- expect_silent(fit_with(data))

@@ -22,6 +22,7 @@ short_shortcuts <- c(
   "OverRelaxation",
   "RowBlocks",
   "SharedValues",
+  "SpectralStep",
   "UncheckedStart"
 )
 

@@ -122,10 +122,8 @@ fn residual(
         }
         let curvature = family.curvature(&eta)?.bound;
         let newton_step = |(k, shift): (usize, &mut f64)| {
-            let (total, slack) = (
-                |values: &[f64]| dense::sum(&values[k * rows..][..rows]),
-                path.intercept_rounding(x, k, step),
-            );
+            let total = |values: &[f64]| dense::sum(&values[k * rows..][..rows]);
+            let slack = path.intercept_rounding(x, k, step);
             let settled = (*shift + total(&residual) / total(&curvature)).max(-slack).min(slack);
             settled - std::mem::replace(shift, settled)
         };
@@ -231,12 +229,11 @@ pub(crate) fn check(
         least_factor = outside.least_factor;
         findings = Some(outside);
     }
-    let (columns, responses) = (groups.columns_of(&inside), path.matrices.len());
+    let columns = groups.columns_of(&inside);
+    let responses = path.matrices.len();
     let predictors: Vec<Predictor> = columns.iter().map(|&j| x.predictor(j as usize)).collect();
-    let (mut beta, mut products) = (
-        try_filled(0.0, matrix.columns() * responses)?,
-        try_filled(0.0, columns.len() * responses)?,
-    );
+    let mut beta = try_filled(0.0, matrix.columns() * responses)?;
+    let mut products = try_filled(0.0, columns.len() * responses)?;
     for (step, (worst, &lambda)) in worst.iter_mut().zip(lambdas).enumerate() {
         let residual = residual(runtime, problem, &x, path, step)?;
         design::products(runtime, &predictors, &residual, matrix.rows(), &mut products);
@@ -288,15 +285,15 @@ impl GroupBuffers {
         beta: &[f64],
         products: &[f64],
     ) -> f64 {
-        let (columns, factor) =
-            (regularization.groups.columns(&group), regularization.factor(group));
+        let columns = regularization.groups.columns(&group);
+        let factor = regularization.factor(group);
         let responses = products.len() / columns.len();
         self.b.clear();
         self.gradient.clear();
         self.limits.clear();
         for (&j, products) in columns.iter().zip(products.chunks(responses)) {
-            let (multiplier, (lower, upper)) =
-                (x.transforms[j as usize].multiplier, regularization.limits_of(j as usize));
+            let multiplier = x.transforms[j as usize].multiplier;
+            let (lower, upper) = regularization.limits_of(j as usize);
             let is_allowed = factor.is_finite() && multiplier != 0.0;
             for (&b, product) in beta[j as usize * responses..].iter().zip(products) {
                 if !(lower..=upper).contains(&b) || (b != 0.0 && !is_allowed) {

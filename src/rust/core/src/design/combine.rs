@@ -29,9 +29,6 @@ pub fn combine(
 ) {
     let responses = out.len() / rows;
     let work = cost(predictors);
-    if responses > 2 && predictors.iter().all(|z| matches!(z.values, Rounded(_))) {
-        return combine_codes(runtime, predictors, coefficients, work * responses, out);
-    }
     let add = |response: usize, chosen: Range<usize>, first_row: usize, out: &mut [f64]| {
         let terms = chosen.map(|c| {
             predictors.get(c + AHEAD).inspect(|later| later.prefetch());
@@ -81,38 +78,10 @@ pub fn combine(
     }
 }
 
-/// Rounded predictors are decoded once for several responses.
-fn combine_codes(
-    runtime: &Runtime,
-    predictors: &[Predictor],
-    coefficients: &[f64],
-    work: usize,
-    out: &mut [f64],
-) {
-    let (responses, parts) = (
-        coefficients.len() / predictors.len().max(1),
-        (predictors.len() / (4 * LEAST_COLUMNS_PER_PART)).clamp(2, MOST_PARTS) & !1,
-    );
-    let (width, mut partial) = (predictors.len() / parts + 1, vec![0.0; parts * out.len()]);
-    let pieces = predictors
-        .chunks(width)
-        .zip(coefficients.chunks(width * responses.max(1)))
-        .zip(partial.chunks_mut(out.len()));
-    runtime.for_each(work, pieces, |((predictors, coefficients), out)| {
-        let (mut codes, mut multiples) =
-            (Vec::with_capacity(predictors.len()), coefficients.to_vec());
-        for (z, multiples) in predictors.iter().zip(multiples.chunks_mut(responses)) {
-            multiples.iter_mut().for_each(|multiple| *multiple *= z.multiplier);
-            codes.extend(if let Rounded(x) = z.values { Some(x) } else { None });
-        }
-        rounded::combine_many(out, &codes, &multiples);
-    });
-    partial.chunks(out.len()).for_each(|part| dense::axpy(out, 1.0, part));
-}
-
 /// Cuts the predictors, whose cost is `work`, into parts of about equal cost.
 fn even_edges(predictors: &[Predictor], work: usize, parts: usize) -> Vec<usize> {
-    let (mut edges, mut done) = (vec![0], 0);
+    let mut edges = vec![0];
+    let mut done = 0;
     for (at, predictor) in predictors.iter().enumerate() {
         if done * parts >= edges.len() * work {
             edges.push(at);

@@ -86,7 +86,8 @@ impl<'a> Operator<'a> {
 
     /// Extends `known`, the leading entries of `ZᵀV`, to all of them, without rounding.
     pub fn extend_products(&self, runtime: &Runtime, v: &[f64], known: &mut Vec<f64>) {
-        let (first, vectors) = (known.len(), v.len() / self.rows);
+        let first = known.len();
+        let vectors = v.len() / self.rows;
         known.resize(self.exact.len() * vectors, 0.0);
         if first == 0 {
             self.products(runtime, &self.exact, v, known);
@@ -130,7 +131,7 @@ impl<'a> Operator<'a> {
         };
         let pays = || {
             self.pass_cost >= runtime.tuning.least_rounded_cost
-                && self.rounding.is_due(passes)
+                && self.rounding.is_due(passes, self.pass_cost)
                 && self.exact.len() <= most
                 && 3 * self.exact.iter().map(|z| self.saving(z)).sum::<usize>() >= self.pass_cost
                 && runtime.takes(Shortcut::Rounding)

@@ -112,7 +112,8 @@ fn tabulated_products(
         .div_ceil(predictors.len().div_ceil(TABULATED_COLUMNS.end).next_multiple_of(2));
     let pieces = predictors.chunks(width).zip(out.chunks_mut(width * vectors.len()));
     runtime.for_each(cost(predictors) * vectors.len(), pieces, |(predictors, out)| {
-        let (raw, mut position) = (panels.multiply(predictors), 0);
+        let raw = panels.multiply(predictors);
+        let mut position = 0;
         for (z, out) in predictors.iter().zip(out.chunks_mut(vectors.len())) {
             if z.calls().is_some() {
                 raw.write(position, z, 0, out);

@@ -7,6 +7,9 @@
 
 /// With fewer passes for each solution, the exact passes and the copying use up the saving.
 const LEAST_PASSES: f64 = 8.0;
+/// Fewer will do from this cost of a pass on, where the columns outgrow the shared cache too.
+const UNCACHED_COST: usize = 4_000_000;
+const LEAST_UNCACHED_PASSES: f64 = 2.3;
 /// A solution that takes more steps than this is being held up by the copies' errors.
 const MOST_STEPS: usize = 30;
 /// A *miss* is an exact evaluation that finds more than this multiple of the violation allowed.
@@ -27,8 +30,9 @@ pub struct Rounding {
 
 impl Rounding {
     /// Whether the next solution is likely to take enough passes, when `passes` have been made.
-    pub(super) fn is_due(&self, passes: usize) -> bool {
-        self.recent_passes.max((passes - self.last_passes) as f64 / 3.0) >= LEAST_PASSES
+    pub(super) fn is_due(&self, passes: usize, pass_cost: usize) -> bool {
+        let least = if pass_cost < UNCACHED_COST { LEAST_PASSES } else { LEAST_UNCACHED_PASSES };
+        self.recent_passes.max((passes - self.last_passes) as f64 / 3.0) >= least
     }
 
     /// Counts a step with the copies. False once one solution has taken too many.

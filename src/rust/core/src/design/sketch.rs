@@ -97,7 +97,8 @@ impl Sketch {
         quantized::products(selection, &u.codes, out);
         for (out, &j) in out.iter_mut().zip(columns) {
             let Quantization { unit, error } = self.quantizations[j as usize];
-            let (estimate, error) = (out.abs() * f64::from(unit) * u.step, f64::from(error));
+            let estimate = out.abs() * f64::from(unit) * u.step;
+            let error = f64::from(error);
             *out = estimate + error + (1.0 + error) * u.error + u.centre_error;
         }
     }

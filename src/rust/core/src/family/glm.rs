@@ -207,7 +207,8 @@ kernel! {
             }),
             Link::Cloglog => out.fill(eta, |eta| {
                 let hazard = exp(eta.clamp(least, most));
-                let (mean, rest) = (-(-hazard).exp_m1(), exp(-hazard));
+                let mean = -(-hazard).exp_m1();
+                let rest = exp(-hazard);
                 [mean, rest, ln(mean), hazard * rest, 1.0 - hazard]
             }),
         }

@@ -26,8 +26,8 @@ pub struct Excerpt {
 impl Excerpt {
     /// `chosen` is increasing, and not empty.
     pub fn new(x: &dyn Matrix, columns: &[u32], chosen: &[u32]) -> Result<Self> {
-        let (count, span) =
-            (chosen.len(), chosen[0] as usize..chosen[chosen.len() - 1] as usize + 1);
+        let count = chosen.len();
+        let span = chosen[0] as usize..chosen[chosen.len() - 1] as usize + 1;
         let mut positions = try_filled(-1, span.len())?;
         chosen.iter().zip(0..).for_each(|(&row, at)| positions[row as usize - span.start] = at);
         let (mut values, mut rows, mut places) = (Vec::new(), Vec::new(), Vec::new());
@@ -134,8 +134,8 @@ impl Coefficients<'_> {
                 .for_each(|(piece, run)| piece.1.push(run));
         }
         let predict = |(rows, mut runs): (&[u32], Vec<&mut [f64]>)| {
-            let (excerpt, padded) =
-                (Excerpt::new(x, &columns, rows)?, rows.len().next_multiple_of(LANES));
+            let excerpt = Excerpt::new(x, &columns, rows)?;
+            let padded = rows.len().next_multiple_of(LANES);
             let mut etas = try_filled(0.0, padded * self.intercepts.len())?;
             for (at, eta) in etas.chunks_mut(padded).enumerate() {
                 excerpt.add_product(&slots, beta(at), eta);

@@ -70,11 +70,10 @@ pub(super) fn extend(
         .then(|| SharedGram::new(runtime, task.x, &all[..p], &gram))
         .transpose()?;
     let (root, rows) = square_root(gram)?;
-    let ((z, y), weights) = (root.split_at(rows * p), &vec![1.0; rows]);
-    let (matrix, problem) = (
-        DenseMatrix::new(z, rows, p),
-        Problem { family: &Gaussian { y, weights }, weights, ..task.problem },
-    );
+    let (z, y) = root.split_at(rows * p);
+    let weights = &vec![1.0; rows];
+    let matrix = DenseMatrix::new(z, rows, p);
+    let problem = Problem { family: &Gaussian { y, weights }, weights, ..task.problem };
     path::extend(
         runtime,
         &Task { problem, x: &task.x.replaced_by(&matrix, weights), sketch: None, ..task },

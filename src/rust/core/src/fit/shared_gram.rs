@@ -37,7 +37,8 @@ impl SharedGram {
         gram: &Mat<f64>,
     ) -> Result<Self> {
         let size = predictors.len();
-        let (mut own, mut sums) = (try_matrix(size, size)?, vec![0.0; size]);
+        let mut own = try_matrix(size, size)?;
+        let mut sums = vec![0.0; size];
         own.copy_from(gram.get(..size, ..size));
         design::products(runtime, predictors, x.weights, x.weights.len(), &mut sums);
         Ok(Self { weights: x.weights.to_vec(), transforms: x.transforms.clone(), gram: own, sums })
@@ -73,7 +74,8 @@ impl SharedGram {
 
         let mut gram = try_matrix(all.len(), all.len())?;
         for (j, (&(a, d), sum)) in maps.iter().zip(&self.sums).enumerate() {
-            let (out, whole) = (gram.col_as_slice_mut(j), self.gram.col_as_slice(j));
+            let out = gram.col_as_slice_mut(j);
+            let whole = self.gram.col_as_slice(j);
             for (k, &(other_a, other_d)) in maps.iter().enumerate().skip(j) {
                 out[k] =
                     ratio * (other_a * (a * whole[k] + d * self.sums[k]) + other_d * (a * sum + d));

@@ -62,7 +62,8 @@ impl DenseEntry for i16 {
         let codes = cast::<[i16; 8], int16x8_t>(x[..8].try_into().expect("eight codes"));
         // SAFETY: these act on registers alone, and NEON is in the ARM64 baseline.
         let wide = unsafe {
-            let (low, high) = (vmovl_s16(vget_low_s16(codes)), vmovl_high_s16(codes));
+            let low = vmovl_s16(vget_low_s16(codes));
+            let high = vmovl_high_s16(codes);
             [
                 vcvtq_f64_s64(vmovl_s32(vget_low_s32(low))),
                 vcvtq_f64_s64(vmovl_high_s32(low)),

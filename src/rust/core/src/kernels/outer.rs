@@ -18,7 +18,8 @@ kernel! {
             for pair in 0..WIDTH / (2 * S::F32_LANES) {
                 let mut sums = [[simd.splat_f32s(0.0); 2]; HEIGHT];
                 for &(row, weight) in terms {
-                    let (multiples, x) = (&left[row as usize].0, S::as_simd_f32s(&right[row as usize].0).0);
+                    let multiples = &left[row as usize].0;
+                    let x = S::as_simd_f32s(&right[row as usize].0).0;
                     let weight = simd.splat_f32s(weight);
                     let x = [simd.mul_f32s(weight, x[2 * pair]), simd.mul_f32s(weight, x[2 * pair + 1])];
                     for c in 0..HEIGHT {

@@ -24,7 +24,8 @@ pub struct Singles {
 kernel! {
     pub fn to_singles(_, v: &[f64]) -> Singles {
         let scale = super::dense::largest_deviation(v, 0.0).max(1e-300);
-        let (mut values, per_scale) = (vec![0.0; v.len().next_multiple_of(PADDING)], 1.0 / scale);
+        let mut values = vec![0.0; v.len().next_multiple_of(PADDING)];
+        let per_scale = 1.0 / scale;
         for (value, v) in values.iter_mut().zip(v) {
             // Subnormal numbers are slow, and these are far below the codes' own error.
             *value = if (v * per_scale).abs() < 1e-20 { 0.0 } else { (v * per_scale) as f32 };
@@ -47,7 +48,8 @@ kernel! {
         }
         // Half the columns are taken at a time if the sums would not stay in registers.
         let is_halved = C * V >= S::REGISTER_COUNT && C.is_multiple_of(2);
-        let (mut out, width) = ([[0.0; V]; C], if is_halved { C / 2 } else { C });
+        let mut out = [[0.0; V]; C];
+        let width = if is_halved { C / 2 } else { C };
         for (columns, out) in columns.chunks_exact(width).zip(out.chunks_exact_mut(width)) {
             let mut left = [&[][..]; C];
             (0..width).for_each(|c| left[c] = &columns[c][..steps * S::F32_LANES]);
@@ -100,56 +102,4 @@ pub fn combine(out: &mut [f64], columns: &[&[i16]], multiples: &[f64]) {
         add_columns(&mut sums, &[column], &[multiple]);
     }
     out.iter_mut().zip(sums).for_each(|(out, sum)| *out += scale * f64::from(sum));
-}
-
-kernel! {
-    /// `out[v] += Σ_c multiples[c][v]·columns[c]`, for four vectors stored one after another.
-    fn add_columns_to_four(simd, out: &mut [f32], columns: &[&[i16]; 4], multiples: &[[f32; 4]; 4]) {
-        let out = S::as_mut_simd_f32s(out).0;
-        let steps = out.len() / 4;
-        let (mut codes, mut splats) = (*columns, [[simd.splat_f32s(0.0); 4]; 4]);
-        for c in 0..4 {
-            codes[c] = &codes[c][..steps * S::F32_LANES];
-            (0..4).for_each(|v| splats[c][v] = simd.splat_f32s(multiples[c][v]));
-        }
-        for i in 0..steps {
-            let x = [load(simd, codes[0], i), load(simd, codes[1], i), load(simd, codes[2], i), load(simd, codes[3], i)];
-            for v in 0..4 {
-                let mut total = out[v * steps + i];
-                for c in 0..4 {
-                    total = simd.mul_add_e_f32s(x[c], splats[c][v], total);
-                }
-                out[v * steps + i] = total;
-            }
-        }
-    }
-}
-
-/// `combine` for several vectors, which share the decoding. The vector varies fastest in `multiples`.
-pub fn combine_many(out: &mut [f64], columns: &[&[i16]], multiples: &[f64]) {
-    let (Singles { values, scale }, count) =
-        (to_singles(multiples), multiples.len() / columns.len());
-    let rows = out.len() / count;
-    for (block, out) in out.chunks_mut(4 * rows).enumerate() {
-        let mut sums = vec![0.0; 4 * rows.next_multiple_of(PADDING)];
-        for (four, values) in columns.chunks(4).zip(values.chunks(4 * count)) {
-            let multiple = |c: usize, v: usize| {
-                if c < four.len() && v < count {
-                    values[c * count + v]
-                } else {
-                    0.0
-                }
-            };
-            let multiples =
-                std::array::from_fn(|c| std::array::from_fn(|v| multiple(c, 4 * block + v)));
-            add_columns_to_four(
-                &mut sums,
-                &std::array::from_fn(|c| four[c.min(four.len() - 1)]),
-                &multiples,
-            );
-        }
-        for (out, sums) in out.chunks_mut(rows).zip(sums.chunks(rows.next_multiple_of(PADDING))) {
-            out.iter_mut().zip(sums).for_each(|(out, &sum)| *out += scale * f64::from(sum));
-        }
-    }
 }

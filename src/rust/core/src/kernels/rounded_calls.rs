@@ -47,7 +47,9 @@ kernel! {
         columns: &[Coded; C],
         vectors: &[&[f32]; V],
     ) -> [[f32; V]; C] {
-        let (count, mut left, mut right) = (vectors[0].len() / PADDING, [&[][..]; C], [&[][..]; V]);
+        let count = vectors[0].len() / PADDING;
+        let mut left = [&[][..]; C];
+        let mut right = [&[][..]; V];
         (0..C).for_each(|c| left[c] = &cast_slice::<_, u32>(columns[c].0)[..count]);
         (0..V).for_each(|v| right[v] = &vectors[v].as_chunks::<PADDING>().0[..count]);
         let mut sums = [[simd.splat_f32s(0.0); V]; C];
@@ -74,7 +76,8 @@ kernel! {
 kernel! {
     /// `out += Σ_c columns[c]`.
     fn add_columns<const C: usize>(simd, out: &mut [f32], columns: &[Coded; C]) {
-        let (out, mut halves) = (out.as_chunks_mut::<PADDING>().0, [&[][..]; C]);
+        let out = out.as_chunks_mut::<PADDING>().0;
+        let mut halves = [&[][..]; C];
         (0..C).for_each(|c| halves[c] = &cast_slice::<_, u32>(columns[c].0)[..out.len()]);
         for (i, out) in out.iter_mut().enumerate() {
             for (step, out) in S::as_mut_simd_f32s(out).0.iter_mut().enumerate() {

@@ -41,7 +41,8 @@ impl Sliced {
 impl Part {
     fn new(starts: &[usize], entries: &[(u32, f64)], common: Option<f64>) -> Self {
         let is_own = |entry: &&(u32, f64)| common.map_or(entry.1.abs() != 1.0, |v| entry.1 == v);
-        let (mut own, mut by_length) = (Vec::<(u32, f64)>::new(), vec![Vec::new(); SEGMENT + 1]);
+        let mut own = Vec::<(u32, f64)>::new();
+        let mut by_length = vec![Vec::new(); SEGMENT + 1];
         for (line, span) in starts.windows(2).enumerate() {
             let start = own.len();
             own.extend(entries[span[0]..span[1]].iter().filter(is_own));
@@ -53,7 +54,8 @@ impl Part {
         for (length, segments) in by_length.iter().enumerate() {
             for segments in segments.chunks(LANES) {
                 let lanes: [_; LANES] = std::array::from_fn(|lane| segments[lane % segments.len()]);
-                let (width, lines) = (segments.len() as u16, lanes.map(|lane| lane.0));
+                let width = segments.len() as u16;
+                let lines = lanes.map(|lane| lane.0);
                 part.slices.push(Slice { length: length as u16, width, lines });
                 for step in 0..length {
                     part.indices.push(lanes.map(|lane| own[lane.1 + step].0));
@@ -67,9 +69,11 @@ impl Part {
 
     /// This is not a `kernel!`, because vector gathers are slower than plain loads.
     fn add_product(&self, x: &[f64], out: &mut [f64]) {
-        let (mut first, multiple) = (0, self.common.unwrap_or(1.0));
+        let mut first = 0;
+        let multiple = self.common.unwrap_or(1.0);
         for slice in &self.slices {
-            let (steps, mut sums) = (first..first + usize::from(slice.length), [0.0; LANES]);
+            let steps = first..first + usize::from(slice.length);
+            let mut sums = [0.0; LANES];
             first = steps.end;
             if self.common.is_some() {
                 for indices in &self.indices[steps] {

@@ -76,9 +76,11 @@ kernel! {
         let mut recoded = vec![[0u8; 8]; STRIP * width];
         // The spare lines make any byte a valid index.
         let mut tables = vec![Line::default(); 7 * COMBINATIONS + 256];
-        let (mut marked, mut missing) = (vec![(0, 0, 0); STRIP * width + 1], Vec::new());
+        let mut marked = vec![(0, 0, 0); STRIP * width + 1];
+        let mut missing = Vec::new();
         for first in (0..words).step_by(STRIP) {
-            let (strip, mut count) = (first..words.min(first + STRIP), 0);
+            let strip = first..words.min(first + STRIP);
+            let mut count = 0;
             for (c, column) in columns.iter().enumerate() {
                 columns.get(c + 6).inspect(|later| prefetch_lines::<FIRST_LEVEL, _>(&later.0[first..], 3));
                 for (at, &word) in column.0[strip.clone()].iter().enumerate() {
@@ -114,7 +116,8 @@ kernel! {
                     }
                 }
                 for &(c, row) in &missing {
-                    let (sum, fill) = (&mut sums[c as usize], columns[c as usize].1[1]);
+                    let sum = &mut sums[c as usize];
+                    let fill = columns[c as usize].1[1];
                     *sum = sum.plus(simd, fill - 2.0, &panel[row as usize]);
                 }
             }

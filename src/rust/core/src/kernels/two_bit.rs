@@ -105,7 +105,8 @@ kernel! {
         let mut last = [[0.0; WORD_ROWS]; V];
         let mut sums = [[simd.splat_f64s(0.0); V]; C];
         for (is_last, words) in [(false, 0..rows / WORD_ROWS), (true, rows / WORD_ROWS..rows.div_ceil(WORD_ROWS))] {
-            let (mut left, mut right) = (*columns, [&[][..]; V]);
+            let mut left = *columns;
+            let mut right = [&[][..]; V];
             left.iter_mut().for_each(|column| column.0 = &column.0[words.clone()]);
             for ((right, last), vector) in right.iter_mut().zip(&mut last).zip(vectors) {
                 let (whole, rest) = vector.as_chunks::<WORD_ROWS>();
@@ -188,7 +189,8 @@ kernel! {
 /// Adds the codes at these low `bits` of a word to the counts of the codes 0, 1 and 2.
 #[inline(always)]
 fn count_word(counts: &mut [usize; 4], word: u64, bits: u64) {
-    let (low, high) = (word & bits, (word >> 1) & bits);
+    let low = word & bits;
+    let high = (word >> 1) & bits;
     for (count, bits) in counts.iter_mut().zip([(low | high) ^ bits, low & !high, high & !low]) {
         *count += bits.count_ones() as usize;
     }

@@ -120,7 +120,8 @@ impl Basis {
         for later in slot + 1..self.slots.len() {
             let direction = &mut self.matrix.col_as_slice_mut(later)[..=later];
             let size = leaving[slot].hypot(direction[slot]);
-            let (cos, sin) = (leaving[slot] / size, direction[slot] / size);
+            let cos = leaving[slot] / size;
+            let sin = direction[slot] / size;
             rotate(&mut leaving, direction, cos, sin);
             direction[slot] = 0.0;
         }
@@ -157,7 +158,8 @@ kernel! {
 
 /// `out = multiple·A·B`, for a triangular A.
 fn multiply(out: MatMut<f64>, a: (MatRef<f64>, BlockStructure), b: MatRef<f64>, multiple: f64) {
-    let (replace, full) = (Accum::Replace, Rectangular);
+    let replace = Accum::Replace;
+    let full = Rectangular;
     triangular::matmul(out, full, replace, a.0, a.1, b, full, multiple, Par::Seq);
 }
 

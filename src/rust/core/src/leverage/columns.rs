@@ -99,7 +99,8 @@ impl<'a> Columns<'a> {
         let Some(by_row) = &self.by_row else {
             return weighted_gram(runtime, &self.predictors(columns), c);
         };
-        let (mut gram, places) = (try_matrix(columns.len(), columns.len())?, self.places(columns));
+        let mut gram = try_matrix(columns.len(), columns.len())?;
+        let places = self.places(columns);
         for rows in self.rounds() {
             for_rows(by_row, rows, &places, |row, z| {
                 design::add_outer_square(&mut gram, z, c[row])
@@ -129,7 +130,8 @@ impl<'a> Columns<'a> {
         directions: MatRef<f64>,
         shares: MatRef<f64>,
     ) -> Result<Mat<f64>> {
-        let (count, places) = (directions.ncols(), self.places(columns));
+        let count = directions.ncols();
+        let places = self.places(columns);
         let mut out = try_matrix(self.rows, shares.ncols())?;
         // A panel of directions is 0 below its height. A sparse row reads its rows whole.
         let mut panels = Vec::new();
@@ -141,7 +143,8 @@ impl<'a> Columns<'a> {
             transposed.copy_from(panel.subrows(0, height).transpose());
             panels.push((transposed, shares.subrows(first, panel.ncols())));
         }
-        let (mut rest, mut blocks) = (out.as_mut(), Vec::new());
+        let mut rest = out.as_mut();
+        let mut blocks = Vec::new();
         for first in (0..self.rows).step_by(ROW_BLOCK) {
             let block;
             (block, rest) = rest.split_at_row_mut(ROW_BLOCK.min(self.rows - first));
@@ -192,7 +195,8 @@ impl<'a> Columns<'a> {
             let forms = self.squares(runtime, &kept, basis.directions(), ones.as_ref())?;
             return Ok(forms.col_as_slice(0).to_vec());
         };
-        let (inverse, places) = (basis.into_inverse(runtime)?, self.places(&kept));
+        let inverse = basis.into_inverse(runtime)?;
+        let places = self.places(&kept);
         let mut forms = vec![0.0; self.rows];
         for rows in self.rounds() {
             for_rows(by_row, rows, &places, |row, entries| {
@@ -222,8 +226,8 @@ impl<'a> Columns<'a> {
         curvatures: &[&[f64]],
         add_penalty: impl Fn(usize, &mut Mat<f64>),
     ) -> Result<Vec<Vec<f64>>> {
-        let (by_row, size) =
-            (self.by_row.as_ref().expect("there are lanes"), self.predictors.len());
+        let by_row = self.by_row.as_ref().expect("there are lanes");
+        let size = self.predictors.len();
         let entries = |row: usize| by_row.line(row);
         let add = |out: &mut [f64; LANES], multiple: f64, x: &[f64; LANES]| {
             out.iter_mut().zip(x).for_each(|(out, x)| *out += multiple * x)
@@ -234,7 +238,8 @@ impl<'a> Columns<'a> {
             for row in rows {
                 let c = std::array::from_fn(|lane| curvatures.get(lane).map_or(0.0, |c| c[row]));
                 for (at, &(j, z)) in entries(row).iter().enumerate() {
-                    let (out, c) = (&mut grams[j as usize * size..], c.map(|c| c * z));
+                    let out = &mut grams[j as usize * size..];
+                    let c = c.map(|c| c * z);
                     entries(row)[..=at].iter().for_each(|&(k, z)| add(&mut out[k as usize], z, &c));
                 }
             }
@@ -259,7 +264,8 @@ impl<'a> Columns<'a> {
             for row in rows {
                 let mut sums = [0.0; LANES];
                 for (at, &(j, z)) in entries(row).iter().enumerate() {
-                    let (own, mut part) = (&inverses[j as usize * size..], [0.0; LANES]);
+                    let own = &inverses[j as usize * size..];
+                    let mut part = [0.0; LANES];
                     entries(row)[..=at]
                         .iter()
                         .for_each(|&(k, z)| add(&mut part, z, &own[k as usize]));
@@ -304,7 +310,8 @@ impl<'a> Columns<'a> {
         let mut packed = try_matrix(self.rows, PANEL)?;
         for first in (0..kept.len()).step_by(PANEL).rev() {
             let end = kept.len().min(first + PANEL);
-            let (mut out, m) = (packed.get_mut(.., ..end - first), basis.directions());
+            let mut out = packed.get_mut(.., ..end - first);
+            let m = basis.directions();
             out.fill(0.0);
             add_product(out.as_mut(), root.as_ref().get(.., ..end), m.get(..end, first..end), 1.0);
             root.as_mut().get_mut(.., first..end).copy_from(out);

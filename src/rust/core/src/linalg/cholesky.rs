@@ -194,10 +194,12 @@ impl Cholesky {
         for (new, &old) in kept.iter().enumerate() {
             let source = lower.col_as_slice(old);
             self.gram.swap(new, old);
-            let (column, mut filled) = (&mut self.gram[new], 0);
+            let column = &mut self.gram[new];
+            let mut filled = 0;
             moved.clear();
             for run in &runs {
-                let (start, end) = (run[0], run[0] + run.len());
+                let start = run[0];
+                let end = run[0] + run.len();
                 moved.extend_from_slice(&source[start.max(old).min(end)..end]);
                 if start <= old {
                     column.copy_within(start..end.min(old + 1), filled);

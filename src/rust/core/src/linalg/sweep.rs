@@ -91,7 +91,8 @@ impl SweptMatrix {
         let parts = runtime.map(size * size * (4 + count) / 8, 0..PARTS, |part| {
             let mut sum = Mat::zeros(size, count);
             for (k, panel) in panels.iter().enumerate().skip(part).step_by(PARTS) {
-                let (first, end) = (k * PANEL, size.min((k + 1) * PANEL));
+                let first = k * PANEL;
+                let end = size.min((k + 1) * PANEL);
                 if count == 1 {
                     add_panel_product(
                         panel,
@@ -132,13 +133,15 @@ impl SweptMatrix {
     }
 
     fn flush(&mut self, runtime: &Runtime) -> Result<()> {
-        let (size, mut panels) = (self.size(), std::mem::take(&mut self.panels));
+        let size = self.size();
+        let mut panels = std::mem::take(&mut self.panels);
         if let Some((waiting, scaled)) = self.changes() {
             let pieces = panels[..size.div_ceil(PANEL)].iter_mut().enumerate();
             runtime.for_each(size * size * self.pivots.len() / 10, pieces, |(k, panel)| {
-                let (first, end) = (k * PANEL, size.min((k + 1) * PANEL));
-                let (left, right) =
-                    (waiting.get(first.., ..), scaled.get(first..end, ..).transpose());
+                let first = k * PANEL;
+                let end = size.min((k + 1) * PANEL);
+                let left = waiting.get(first.., ..);
+                let right = scaled.get(first..end, ..).transpose();
                 add_product(panel.get_mut(..size - first, ..end - first), left, right, -1.0);
             });
         }
@@ -173,7 +176,8 @@ impl SweptMatrix {
 
     /// Returns the stored column of `variable`, and clears it and its row.
     fn take_stored(&mut self, variable: usize) -> Vec<f64> {
-        let (own, size) = (variable / PANEL, self.size());
+        let own = variable / PANEL;
+        let size = self.size();
         let mut column = vec![0.0; size];
         let stored = &mut self.panels[own].col_as_slice_mut(variable % PANEL)[..size - own * PANEL];
         column[own * PANEL..].swap_with_slice(stored);

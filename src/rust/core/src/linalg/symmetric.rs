@@ -23,13 +23,15 @@ const PANEL: usize = 48;
 
 /// `out += multiple·A·Aᵀ`.
 pub fn add_outer_product(out: MatMut<f64>, a: MatRef<f64>, multiple: f64) {
-    let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
+    let full = BlockStructure::Rectangular;
+    let lower = BlockStructure::TriangularLower;
     matmul(out, lower, Accum::Add, a, full, a.transpose(), full, multiple, Par::Seq);
 }
 
 /// The same, on threads.
 pub fn share_outer_product(runtime: &Runtime, mut out: MatMut<f64>, a: MatRef<f64>, multiple: f64) {
-    let (size, mut panels) = (a.nrows(), Vec::new());
+    let size = a.nrows();
+    let mut panels = Vec::new();
     let width = (size / 8).next_multiple_of(PANEL).max(2 * PANEL);
     for first in (0..size).step_by(width) {
         let (corner, below);
@@ -81,7 +83,8 @@ pub fn invert(runtime: &Runtime, lower: &Mat<f64>) -> Result<Mat<f64>> {
     let size = lower.nrows();
     let mut inverse = try_matrix(size, size)?;
     inverse.diagonal_mut().fill(1.0);
-    let (mut rest, mut panels) = (inverse.as_mut(), Vec::new());
+    let mut rest = inverse.as_mut();
+    let mut panels = Vec::new();
     for first in (0..size).step_by(PANEL) {
         let panel;
         (panel, rest) = rest.split_at_col_mut(PANEL.min(size - first));

@@ -234,7 +234,8 @@ impl<'a> Batches<'a> {
             if spare_bytes < self.least_bytes {
                 return Err(Error::TooLittleMemory(self.bytes(&run.needed) + self.least_bytes));
             }
-            let (held, extent) = (self.hold(&run.needed)?.1, self.extent(&run.needed, spare_bytes));
+            let held = self.hold(&run.needed)?.1;
+            let extent = self.extent(&run.needed, spare_bytes);
             self.extend(run, &*held, Extent { is_partial: true, ..extent })?;
             batches.push(run.batch(fit, Vec::new()));
             run.path.truncate(0);
@@ -261,10 +262,8 @@ impl<'a> Batches<'a> {
                     .filter(|&&group| seen.insert(group)),
             );
         }
-        let (memory, least) = (
-            self.stream.memory(),
-            self.bytes(&order[..order.len().min(needed.len() + runs.len())]),
-        );
+        let memory = self.stream.memory();
+        let least = self.bytes(&order[..order.len().min(needed.len() + runs.len())]);
         let most_solutions = self.most_solutions(memory.saturating_sub(least), runs.len());
         let residuals =
             (most_solutions * self.solution_bytes(runs.len())).saturating_sub(UNCOUNTED_BYTES);
@@ -442,7 +441,8 @@ impl<'a> StreamedFit<'a> {
 
     /// Keeps the batch's solutions before the first that fails. Returns whether it kept any.
     fn accept(&mut self, findings: Findings, has_failed_before: bool, capacity: usize) -> bool {
-        let (end, allowed) = (self.path.steps.len(), MARGIN * self.problem.options.tolerance);
+        let end = self.path.steps.len();
+        let allowed = MARGIN * self.problem.options.tolerance;
         let first = end - findings.violations.len();
         let passed =
             findings.violations.iter().take_while(|&&violation| violation <= allowed).count();

@@ -57,7 +57,8 @@ impl PathState<'_> {
         if set.columns.first() == Some(&None) {
             intercepts.copy_from_slice(&point.beta[..set.responses]);
         }
-        let (mut active, mut position) = (Vec::with_capacity(set.columns.len()), 0);
+        let mut active = Vec::with_capacity(set.columns.len());
+        let mut position = 0;
         for (group, variables) in &set.groups {
             let before = active.len();
             while position * set.responses < variables.end {

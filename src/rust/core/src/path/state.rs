@@ -78,7 +78,8 @@ impl PathState<'_> {
 
     /// The KKT violation of a group outside the working set, over its KKT scale.
     pub fn violation(&self, candidate: &Candidate) -> f64 {
-        let (set, factor) = (&self.solver.set, self.regularization.factor(candidate.group));
+        let set = &self.solver.set;
+        let factor = self.regularization.factor(candidate.group);
         let size = self.regularization.group_size(candidate.group, |j| self.task.x.size(j));
         (candidate.score - set.level.l1) * factor / set.kkt_scale.of(factor, size)
     }
@@ -92,7 +93,8 @@ impl PathState<'_> {
             candidates.iter().filter(is_violator).copied().collect();
         violators.sort_by(|a, b| b.score.total_cmp(&a.score));
         let worst = violators.first().map_or(0.0, |c| self.violation(c));
-        let (most, mut count) = (16 + 3 * self.solver.set.groups.len() / 2, 0);
+        let most = 16 + 3 * self.solver.set.groups.len() / 2;
+        let mut count = 0;
         // Copies have equal scores, and the first column must be offered first.
         for tied in violators.chunk_by_mut(|a, b| a.score <= b.score * (1.0 + copies::LARGEST_GAP))
         {

@@ -85,7 +85,8 @@ impl<P: Penalty> Penalty for Nonconvex<P> {
     /// The slope is piecewise linear, so the trapezoid rule on each piece is exact.
     fn change(&self, block: Block, old: &[f64], new: &[f64]) -> f64 {
         let [from, to] = [old, new].map(size);
-        let (low, high) = (from.min(to), from.max(to));
+        let low = from.min(to);
+        let high = from.max(to);
         let [first, second] =
             [self.knot(), self.gamma].map(|knot| (knot * block.l1).max(low).min(high));
         let slope = |size: f64| self.slope(block.l1, size);

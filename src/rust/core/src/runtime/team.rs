@@ -91,7 +91,8 @@ impl Team {
 
 impl Board {
     fn serve(&self) {
-        let (mut seen, mut since) = (0, Instant::now());
+        let mut seen = 0;
+        let mut since = Instant::now();
         while !self.is_closed.load(Ordering::Acquire) {
             let round = self.round.load(Ordering::Acquire);
             if round != seen {

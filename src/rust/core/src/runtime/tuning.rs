@@ -31,6 +31,8 @@ shortcuts! {
     RowSpace,
     /// A tall set's G is kept whole, in single precision and without its negligible rows.
     SingleGram,
+    /// A step with a stale Cholesky factor is scaled by the curvature along the last step.
+    SpectralStep,
     /// The whole Hessian of the groups is factored as a preconditioner.
     WholeHessian,
     /// The lengths of the groups are solved for exactly, at each step on their directions.

@@ -37,7 +37,8 @@ kernel! {
     fn separation(simd, a: &[f64], b: &[f64], is_euclidean: bool) -> f64 {
         let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(a), S::as_simd_f64s(b));
         let last = simd.sub_f64s(simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
-        let (mut squares, mut largest) = (simd.mul_f64s(last, last), simd.abs_f64s(last));
+        let mut squares = simd.mul_f64s(last, last);
+        let mut largest = simd.abs_f64s(last);
         for (&a, &b) in a.iter().zip(b) {
             let d = simd.sub_f64s(a, b);
             squares = simd.mul_add_e_f64s(d, d, squares);

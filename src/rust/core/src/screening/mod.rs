@@ -71,10 +71,12 @@ impl<'a> Screener<'a> {
     ) -> Result<Self> {
         let groups = regularization.groups;
         let scorer = Scorer { x, sketch, regularization, is_dense: x.matrix.is_dense() };
-        let (rows, count) = (x.matrix.rows(), groups.all().len());
+        let rows = x.matrix.rows();
+        let count = groups.all().len();
         let mut slopes = try_filled(-1.0, count)?;
         for (group, slope) in groups.all().zip(&mut slopes) {
-            let (factor, columns) = (regularization.factor(group), groups.columns(&group));
+            let factor = regularization.factor(group);
+            let columns = groups.columns(&group);
             if factor.is_finite() && columns.iter().any(|&j| x.is_usable(j as usize)) {
                 *slope = if factor > 0.0 { scorer.ceiling(columns) / factor } else { 0.0 };
             }
@@ -180,7 +182,8 @@ impl<'a> Screener<'a> {
     /// Renews the bounds that reach `examine`, and returns the scores that reach `report`.
     fn filter(&mut self, residual: &[f64], examine: f64, report: f64) -> Result<Vec<Candidate>> {
         let (direction, norm) = self.metric.direction(residual);
-        let (scorer, count) = (self.scorer, self.scorer.regularization.groups.all().len());
+        let scorer = self.scorer;
+        let count = self.scorer.regularization.groups.all().len();
         let (matrix, has_sketch) = (scorer.x.matrix, scorer.sketch.is_some());
         let responses = direction.u.chunks(matrix.rows());
         let rounded = responses.filter_map(|u| Some(scorer.sketch?.round(u))).collect();
@@ -191,7 +194,7 @@ impl<'a> Screener<'a> {
             + if has_sketch { matrix.entries() / 4 } else { 4 * matrix.entries() };
         let work = count + (self.share_examined * (pass * residual.parts.len()) as f64) as usize;
         let is_shared = work >= self.runtime.tuning.least_shared_work;
-        let width = count.div_ceil((pass / PIECE_WORK).max(if is_shared { 8 } else { 1 }));
+        let width = count.div_ceil((work / PIECE_WORK).max(if is_shared { 8 } else { 1 }));
         let pieces =
             self.bounds.pieces(width.max(1).next_multiple_of(score_bounds::RUN), &self.change);
         let found = self.runtime.map(work, pieces, |mut piece| {

@@ -80,8 +80,8 @@ impl KktCheck for Conditions<'_> {
         out: &mut Findings,
     ) {
         let fit = &self.fits[batch.fit];
-        let (factor, size) =
-            (fit.factor(group), transforms.iter().fold(0.0, |most, t| t.size().max(most)));
+        let factor = fit.factor(group);
+        let size = transforms.iter().fold(0.0, |most, t| t.size().max(most));
         let columns = fit.groups.columns(&group).iter().zip(transforms);
         out.lost_constants.extend(
             columns.filter(|(_, t)| factor.is_finite() && t.is_lost_constant()).map(|(j, _)| j),

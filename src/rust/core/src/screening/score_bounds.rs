@@ -4,11 +4,9 @@
 //! number takes the lowest bits of the score.
 
 use crate::error::try_filled;
-use crate::kernels::arch;
+use crate::kernels::kernel;
 use crate::Result;
 use pulp::bytemuck::cast;
-#[cfg(target_arch = "x86_64")]
-use pulp::Arch;
 
 pub const ANCHORS: usize = 16;
 const ANCHOR_BITS: u32 = ANCHORS as u32 - 1;
@@ -140,25 +138,14 @@ impl BoundsPiece<'_> {
     /// Makes the change, and returns the groups whose bounds reach `threshold`.
     pub fn select(&mut self, threshold: f64) -> Vec<u32> {
         let threshold = (threshold.max(0.0) as f32 / UPWARDS).min(UNKNOWN);
-        match arch() {
-            #[cfg(target_arch = "x86_64")]
-            Arch::V4(simd) => simd.vectorize(
-                #[inline(always)]
-                || self.select_with(threshold, simd),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            Arch::V3(simd) => simd.vectorize(
-                #[inline(always)]
-                || self.select_with(threshold, simd),
-            ),
-            _ => self.select_with(threshold, Scalar),
-        }
+        select_bounds(self, threshold)
     }
 
     #[inline(always)]
     fn select_with(&mut self, threshold: f32, simd: impl Reaching) -> Vec<u32> {
         let AnchorChange { distances, present, successor, gap } = *self.change;
-        let (mut found, mut buffer) = (Vec::new(), [0; BUFFER + RUN]);
+        let mut found = Vec::new();
+        let mut buffer = [0; BUFFER + RUN];
         let parts = self.known.chunks_mut(BUFFER).zip(self.slopes.chunks(BUFFER));
         for (first, (known, slopes)) in (self.first..).step_by(BUFFER).zip(parts) {
             // A store that is conditional would be a masked one, which AMD's processors make slowly.
@@ -182,6 +169,18 @@ impl BoundsPiece<'_> {
             found.extend_from_slice(&buffer[..count]);
         }
         found
+    }
+}
+
+kernel! {
+    fn select_bounds(_simd, piece: &mut BoundsPiece, threshold: f32) -> Vec<u32> {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(&simd) = (&_simd as &dyn std::any::Any).downcast_ref::<pulp::x86::V4>() {
+            return piece.select_with(threshold, simd);
+        } else if let Some(&simd) = (&_simd as &dyn std::any::Any).downcast_ref::<pulp::x86::V3>() {
+            return piece.select_with(threshold, simd);
+        }
+        piece.select_with(threshold, Scalar)
     }
 }
 
@@ -271,9 +270,11 @@ impl Reaching for pulp::x86::V3 {
 /// The places of each byte's set bits.
 #[cfg(target_arch = "x86_64")]
 static SET_BITS: [[u8; 8]; 256] = {
-    let (mut places, mut at) = ([[0; 8]; 256], 0usize);
+    let mut places = [[0; 8]; 256];
+    let mut at = 0usize;
     while at < 256 * 8 {
-        let (byte, bit) = (at / 8, at % 8);
+        let byte = at / 8;
+        let bit = at % 8;
         places[byte][(byte & ((1 << bit) - 1)).count_ones() as usize] = bit as u8;
         at += 1;
     }

@@ -109,7 +109,9 @@ impl Scorer<'_> {
                     .for_each(|(most, &f)| *most = if f > *most { f } else { *most });
             }
         }
-        let (mut next, mut kept, mut products) = (0, 0, Vec::new());
+        let mut next = 0;
+        let mut kept = 0;
+        let mut products = Vec::new();
         for at in 0..groups.len() {
             let group = groups[at];
             let score = if is_simple {
@@ -139,9 +141,10 @@ impl Scorer<'_> {
         groups: &[u32],
         piece: &mut BoundsPiece,
     ) -> Vec<Candidate> {
-        let (columns, responses) =
-            (self.regularization.groups.columns_of(groups), residual.parts.len());
-        let (matrix, mut products) = (self.x.matrix, vec![0.0; columns.len() * responses]);
+        let columns = self.regularization.groups.columns_of(groups);
+        let responses = residual.parts.len();
+        let matrix = self.x.matrix;
+        let mut products = vec![0.0; columns.len() * responses];
         let width = (CACHED_ENTRIES * matrix.columns() / matrix.entries().max(1)).max(4);
         for (columns, out) in columns.chunks(width).zip(products.chunks_mut(width * responses)) {
             for (k, &(r, total)) in residual.parts.iter().enumerate() {
@@ -152,8 +155,8 @@ impl Scorer<'_> {
         let per_norm = 1.0 / residual.norm;
         let mut found = Vec::new();
         let Regularization { groups: partition, limits, .. } = self.regularization;
-        let (is_plain, mut rest) =
-            (products.len() == groups.len() && limits.is_none(), &products[..]);
+        let is_plain = products.len() == groups.len() && limits.is_none();
+        let mut rest = &products[..];
         for (at, &group) in groups.iter().enumerate() {
             let score = if is_plain {
                 self.regularization

@@ -86,7 +86,8 @@ impl Homotopy {
         self.extend(model)?;
         let (mut track, mut rates) = Track::start(model);
         self.gram.sweep_columns(runtime, &mut rates)?;
-        let (mut beta, rates) = (point.beta.clone(), rates.col_as_slice_mut(0));
+        let mut beta = point.beta.clone();
+        let rates = rates.col_as_slice_mut(0);
         for is_free in [false, true] {
             for (v, &b) in beta.iter().enumerate() {
                 let changes =
@@ -96,7 +97,8 @@ impl Homotopy {
                 }
             }
         }
-        let (mut times, mut left) = (vec![0.0; beta.len()], 1.0);
+        let mut times = vec![0.0; beta.len()];
+        let mut left = 1.0;
         for _ in 0..100 + 10 * beta.len() {
             arrivals(&track, rates, &mut times);
             let mut first = (0, left);
@@ -105,7 +107,8 @@ impl Homotopy {
                     first = (v, time);
                 }
             }
-            let (v, time) = (first.0, first.1.max(0.0));
+            let v = first.0;
+            let time = first.1.max(0.0);
             dense::axpy(&mut track.values, time, rates);
             if time == left {
                 for v in (0..beta.len()).filter(|&v| self.gram.is_swept[v]) {
@@ -119,7 +122,8 @@ impl Homotopy {
                 }));
             }
             left -= time;
-            let (term, interval) = (set.scalar(v), (track.lower[v], track.upper[v]));
+            let term = set.scalar(v);
+            let interval = (track.lower[v], track.upper[v]);
             (track.values[v], (track.lower[v], track.upper[v])) = if self.gram.is_swept[v] {
                 beta[v] = if rates[v] > 0.0 { interval.1 } else { interval.0 };
                 (track.slope(v, term), term.subgradients(beta[v]))
@@ -171,7 +175,9 @@ impl Track {
         let mut track = Self { values: point.beta.clone(), lower: Vec::new(), upper: Vec::new() };
         let mut offsets = Mat::zeros(set.variables(), 1);
         for (v, offset) in offsets.col_as_slice_mut(0).iter_mut().enumerate() {
-            let (term, b, g) = (set.scalar(v), point.beta[v], -point.gradient[v]);
+            let term = set.scalar(v);
+            let b = point.beta[v];
+            let g = -point.gradient[v];
             let (lower, upper) =
                 if term.is_free(b) { term.smooth_interval(b, 0.0) } else { term.subgradients(b) };
             if term.is_free(b) {

@@ -136,7 +136,9 @@ impl<'a> Solver<'a> {
 
     /// Iterates until no KKT violation in the set exceeds `accuracy`.
     pub fn solve(&mut self, accuracy: f64) -> Result<Outcome> {
-        let (mut best, mut idle, mut steps) = (f64::INFINITY, 0, 0);
+        let mut best = f64::INFINITY;
+        let mut idle = 0;
+        let mut steps = 0;
         loop {
             self.runtime.check()?;
             steps += 1;

@@ -175,7 +175,8 @@ impl Objective<'_> {
             }
             *passes += 1;
             let (mut point, loss_change) = self.try_step(set, from, target, &step)?;
-            let (change, forecast) = (loss_change + penalty_change, forecast.take());
+            let change = loss_change + penalty_change;
+            let forecast = forecast.take();
             if change <= noise {
                 self.add_gradient(set, from, forecast, &mut point);
                 // Where rounding hides the change, the trapezoid rule still resolves it.

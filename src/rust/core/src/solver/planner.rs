@@ -16,8 +16,8 @@ use std::ops::RangeInclusive;
 
 /// A method in use is kept until another costs less than this share of it.
 const LOYALTY: f64 = 0.7;
-/// While descent is untried on dense columns, its price is a poor guess. It then also bears this
-/// share of the cost of building again the factor in hand.
+/// Until descent has been tried on dense columns, its cost is a poor guess. So a switch to it is also
+/// charged this share of the cost of rebuilding the present factor.
 const UNTRIED_RISK: f64 = 0.1;
 /// The passes that one step of descent may take: enough to get somewhere, and few enough to notice
 /// when it does not.
@@ -68,7 +68,7 @@ impl Planner {
 
     fn load(&self, model: Model) -> Load {
         let Model { set, point, .. } = model;
-        // Under a ridge term, whatever wants to enter will.
+        // Under a ridge term, nearly every variable that violates its condition will enter.
         let is_moving = |&v: &usize| {
             set.scalar(v).is_free(point.beta[v]) || (set.level.l2 > 0.0 && model.descent(v) != 0.0)
         };
@@ -139,7 +139,7 @@ impl Planner {
         self.method().reset(true);
     }
 
-    /// For when the predictors have changed.
+    /// Drops every factor and preconditioner, as the predictors have changed.
     pub fn forget_curvatures(&mut self) {
         self.descent.reset(false);
         self.method().reset(false);

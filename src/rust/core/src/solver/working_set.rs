@@ -130,7 +130,8 @@ impl<'a> WorkingSet<'a> {
         regularization: &Regularization,
         group: u32,
     ) {
-        let (first, columns) = (self.variables(), regularization.groups.columns(&group));
+        let first = self.variables();
+        let columns = regularization.groups.columns(&group);
         for &column in columns.iter().filter(|&&j| x.is_usable(j as usize)) {
             let multiplier = original.transforms[column as usize].multiplier;
             let (lower, upper) = regularization.limits_of(column as usize);
@@ -158,8 +159,8 @@ impl<'a> WorkingSet<'a> {
 
     /// Gives the variables just pushed their penalty.
     fn close_group(&mut self, factor: f64, size: f64, width: usize, couples: bool) {
-        let (variables, part) =
-            (self.factors.len()..self.variables(), self.penalty.smooth_part(width));
+        let variables = self.factors.len()..self.variables();
+        let part = self.penalty.smooth_part(width);
         let is_block = couples && variables.len() > 1;
         self.factors.resize(variables.end, factor);
         self.sizes.resize(variables.end, size);
@@ -187,7 +188,8 @@ impl<'a> WorkingSet<'a> {
     /// Replaces a penalty that is not convex by its tangent at `beta`.
     pub fn take_tangent(&mut self, beta: &[f64]) {
         for span in self.blocks.iter_mut().filter(|_| !self.penalty.is_convex()) {
-            let (first, factor) = (span.variables.start, self.factors[span.variables.start]);
+            let first = span.variables.start;
+            let factor = self.factors[span.variables.start];
             span.tangent =
                 self.penalty.tangent(self.level.l1 * factor, &beta[span.variables.clone()]);
             let weight = if span.variables.len() == 1 {
@@ -216,8 +218,8 @@ impl<'a> WorkingSet<'a> {
 
     #[inline(always)]
     fn scalars(&self) -> impl Iterator<Item = ScalarTerm> + '_ {
-        let (Level { l1, l2 }, terms) =
-            (self.level, self.absolute_factors.iter().zip(&self.factors).zip(&self.limits));
+        let Level { l1, l2 } = self.level;
+        let terms = self.absolute_factors.iter().zip(&self.factors).zip(&self.limits);
         terms.map(move |((absolute, factor), &limits)| {
             ScalarTerm::new(l1 * absolute, l2 * factor, limits)
         })
@@ -225,8 +227,8 @@ impl<'a> WorkingSet<'a> {
 
     /// A block's penalty, or its tangent.
     pub fn block(&self, span: &Span) -> Block<'_> {
-        let (factor, limits) =
-            (self.factors[span.variables.start], &self.limits[span.variables.clone()]);
+        let factor = self.factors[span.variables.start];
+        let limits = &self.limits[span.variables.clone()];
         Block {
             l1: self.level.l1 * factor * span.tangent.0,
             l2: self.level.l2 * factor,

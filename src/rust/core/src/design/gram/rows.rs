@@ -39,7 +39,9 @@ pub fn add_row_products(
 ) -> Result<()> {
     let rows = out.nrows();
     // For the sparse columns, `ZZᵀ = XXᵀ − u·1ᵀ − 1·uᵀ`.
-    let (mut u, mut constant, mut full) = (vec![0.0; rows], 0.0, Vec::new());
+    let mut u = vec![0.0; rows];
+    let mut constant = 0.0;
+    let mut full = Vec::new();
     for (count, z) in predictors.iter().enumerate() {
         let (Some(x), square) = (few_entries(z, rows), sign * z.multiplier.powi(2)) else {
             full.push(z);

@@ -13,7 +13,8 @@ use super::objective::{Point, Proposal};
 use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::linalg::symmetric::MATMUL_SPEEDUP;
-use crate::linalg::{extrapolated, Cholesky};
+use crate::linalg::{difference, extrapolated, Cholesky};
+use crate::runtime::Shortcut;
 use crate::Result;
 use ratio_test::RatioTest;
 
@@ -25,6 +26,8 @@ const SHORTENED_STEP_LOSS: f64 = 4.0;
 const ENTRIES_PER_STEP: f64 = 8.0;
 /// A stale factor lasts about this many steps.
 const STEPS_PER_RENEWAL: f64 = 20.0;
+/// The iterations lost must exceed the cost of a renewal by this much, as a new factor ages too.
+const RENEWAL_RELUCTANCE: f64 = 1.5;
 /// Covers products in single precision, so that dependent columns still factor.
 const ROUNDED_GRAM_ERROR: f64 = 1e-5;
 
@@ -38,6 +41,8 @@ pub struct ActiveSet {
     needs_exact_gram: bool,
     /// The gradient expected at the next solution. A variable enters only if it violates there too.
     forecast: Vec<f64>,
+    /// What the stale curvature along the last step was, over the true one.
+    step_scale: Option<f64>,
     last_descent: f64,
     lost_iterations: f64,
 }
@@ -48,7 +53,7 @@ impl Method for ActiveSet {
         let setup = gram::cost(model.set, a) + a * a * a / (6.0 * MATMUL_SPEEDUP);
         // A step costs a solve, and more for each variable that enters or leaves.
         let mut per_step = a * a * (2.0 + load.turnover) + load.turnover * load.gram_column;
-        if !model.is_quadratic() || model.set.level.l2 > 0.0 {
+        if can_go_stale(model) {
             per_step += 4.0 * a * a + 2.0 * load.pass + setup / STEPS_PER_RENEWAL;
         } else {
             per_step += load.pass * (load.turnover / ENTRIES_PER_STEP).min(1.0);
@@ -67,6 +72,7 @@ impl Method for ActiveSet {
             model.runtime.check()?;
             let mut direction = iterate.descent.clone();
             self.factor.solve(&mut direction);
+            direction.iter_mut().for_each(|d| *d *= self.step_scale.unwrap_or(1.0));
             match iterate.advance(&self.factor, &direction) {
                 blocking if blocking.is_empty() => return Ok(Some(Proposal::new(iterate.beta, 0))),
                 blocking => self.factor.remove(&blocking),
@@ -86,15 +92,18 @@ impl Method for ActiveSet {
         was_approximate
     }
 
-    /// A Newton step follows the path by itself, so the line is used only to forecast the gradient.
+    /// With an exact factor, a Newton step follows the path better than the line does.
     fn anticipate(&mut self, model: Model, earlier: &mut Point, ratio: f64) -> bool {
         model.set.extend_gradient(model.runtime, &earlier.residual, &mut earlier.gradient);
         self.forecast = extrapolated(&model.point.gradient, &earlier.gradient, ratio);
-        true
+        !can_go_stale(model)
     }
 
     /// Charges the factor for the share of an iteration that its age lost.
     fn note_move(&mut self, model: Model, to: &Point, is_whole_step: bool) {
+        if !model.is_quadratic() && model.runtime.takes(Shortcut::SpectralStep) {
+            self.step_scale = self.spectral_scale(model, to);
+        }
         let descent =
             |v: usize| Model { point: to, ..model }.descent(v) * model.set.per_kkt_scale[v];
         let square: f64 = self.factor.occupants().flatten().map(|v| descent(v).powi(2)).sum();
@@ -107,6 +116,18 @@ impl Method for ActiveSet {
 }
 
 impl ActiveSet {
+    /// Barzilai and Borwein's step length, in the metric of the factor. It costs no pass.
+    fn spectral_scale(&self, Model { set, point, .. }: Model, to: &Point) -> Option<f64> {
+        let eta_step = difference(&to.eta, &point.eta);
+        let mut weighted = vec![0.0; eta_step.len()];
+        self.curvature.as_ref()?.apply(&eta_step, &mut weighted);
+        let step = difference(&to.beta, &point.beta);
+        let ridge = dense::weighted_square(&step, 0.0, &set.factors);
+        let stale = dense::dot(&eta_step, &weighted) + self.l2 * ridge;
+        let rise = dense::dot(&step, &difference(&to.gradient, &point.gradient));
+        Some(stale / (rise + set.level.l2 * ridge)).filter(|&s| s > 0.0).map(|s| s.clamp(0.1, 10.0))
+    }
+
     fn update_factor(&mut self, model: Model, active: &[usize]) -> Result<()> {
         let Model { runtime, set, .. } = model;
         let mut is_active = vec![false; set.variables()];
@@ -128,7 +149,8 @@ impl ActiveSet {
             self.factor.damp(ROUNDED_GRAM_ERROR);
         }
         if renews || self.factor.occupants().len() == 0 {
-            (self.l2, self.lost_iterations) = (set.level.l2, 0.0);
+            self.l2 = set.level.l2;
+            (self.lost_iterations, self.step_scale) = (0.0, None);
             self.factor.refactor(runtime, &|v| self.l2 * set.factors[v])?;
         }
         let joining: Vec<usize> =
@@ -158,8 +180,12 @@ impl ActiveSet {
                 };
         }
         let is_stale = model.set.level.l2 != self.l2 || !model.is_quadratic();
-        is_stale && self.lost_iterations * iteration >= renewal
+        is_stale && self.lost_iterations * iteration >= RENEWAL_RELUCTANCE * renewal
     }
+}
+
+fn can_go_stale(model: Model) -> bool {
+    !model.is_quadratic() || model.set.level.l2 > 0.0
 }
 
 /// Directions as fractions of their KKT scales.
@@ -173,7 +199,8 @@ fn choose_active(model: Model, forecast: &[f64]) -> (Vec<usize>, Vec<f64>) {
     let (mut active, mut entering) = (Vec::new(), Vec::new());
     let mut descents = vec![0.0; set.variables()];
     for (v, slot) in descents.iter_mut().enumerate() {
-        let (term, descent) = (set.scalar(v), model.descent(v));
+        let term = set.scalar(v);
+        let descent = model.descent(v);
         let violation = descent.abs() * set.per_kkt_scale[v];
         if term.is_free(point.beta[v]) {
             active.push(v);

@@ -75,9 +75,11 @@ pub fn refine(model: Model, search: Search, iterate: &mut Iterate) -> Result<(us
         weighted: vec![0.0; iterate.residual.len()],
         trial: zeros.clone(),
     };
-    let (free_at_first, mut ending) = (support.free(), Ending::Short);
+    let free_at_first = support.free();
+    let mut ending = Ending::Short;
     let [mut descent, mut direction, mut scaled, mut whole] = [(); 4].map(|()| zeros.clone());
-    let (mut last_energy, mut passes) = (f64::INFINITY, 0);
+    let mut last_energy = f64::INFINITY;
+    let mut passes = 0;
     while passes < limit {
         model.runtime.check()?;
         if passes > 0 || !is_unmoved {

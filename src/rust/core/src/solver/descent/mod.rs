@@ -60,8 +60,8 @@ impl Method for Descent {
         };
         let mut iterate =
             Iterate { beta: model.point.beta.clone(), residual: vec![0.0; model.point.eta.len()] };
-        // While no block wants to leave its kink, conjugate gradients alone can finish.
-        // On a packed set they admit entrants themselves.
+        // If no block at a kink or a limit violates its condition, no sweep is needed. Nor is one on
+        // a packed set, where conjugate gradients free such variables themselves.
         let admits = model.set.z.is_packed() && model.set.is_separable();
         let mut is_settled = admits || !has_entrant(model, goal);
         let (mut passes, mut violation, mut is_unmoved) = (0, model.violation, is_settled);
@@ -136,7 +136,7 @@ impl Descent {
                 known.clear();
             }
         }
-        // Only a sparse column leaves a shift behind, which is what the means are for.
+        // The means serve to apply the centres of sparse columns lazily; see `LazyResidual`.
         if set.z.exact.iter().any(|z| z.is_sparse()) {
             set.z.extend_products(model.runtime, &curvature.bound, &mut self.means);
         }
@@ -167,14 +167,16 @@ impl Descent {
             curvature.coupled.is_some().then(|| (iterate.beta.clone(), iterate.residual.clone()));
         let mut residual =
             LazyResidual::new(model, &curvature.bound, &self.means, &mut iterate.residual);
-        let (mut worst, mut gradient) = (0.0f64, Vec::new());
+        let mut worst = 0.0f64;
+        let mut gradient = Vec::new();
         for (span, block_curvature) in model.set.blocks.iter().zip(&mut self.block_curvatures) {
             if skips_smooth && is_smooth(model, span, &iterate.beta) {
                 continue;
             }
             gradient.clear();
             span.variables.clone().for_each(|v| gradient.push(residual.gradient(v)));
-            let (v, beta) = (span.variables.start, &mut iterate.beta[span.variables.clone()]);
+            let v = span.variables.start;
+            let beta = &mut iterate.beta[span.variables.clone()];
             let violation = model.set.block_violation(span, beta, &gradient);
             worst = worst.max(violation);
             match beta {

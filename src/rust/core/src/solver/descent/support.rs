@@ -144,7 +144,8 @@ impl<'s> Support<'s> {
     }
 
     fn enter(&mut self, first: usize, block: &Span, is_moving: bool) {
-        let (set, entries) = (self.model.set, first..first + block.variables.len());
+        let set = self.model.set;
+        let entries = first..first + block.variables.len();
         for at in entries.clone() {
             let term = set.scalar(self.variables[at]);
             self.ridge[at] = term.l2;
@@ -155,14 +156,16 @@ impl<'s> Support<'s> {
             }
         }
         if entries.len() > 1 && is_moving {
-            let (l1, l2) = (set.level.l1 * block.norm_factor, self.ridge[first]);
+            let l1 = set.level.l1 * block.norm_factor;
+            let l2 = self.ridge[first];
             self.norms.push(Norm { entries, l1, l2, size: 0.0, along: 0.0, square: 0.0 });
         }
     }
 
     /// Lets an entry move, on the side of 0 where it is, or else in this `direction`.
     fn set_free(&mut self, at: usize, direction: f64) {
-        let (v, b) = (self.variables[at], self.beta[at]);
+        let v = self.variables[at];
+        let b = self.beta[at];
         let term = self.model.set.scalar(v);
         (self.lower[at], self.upper[at]) = term.smooth_interval(b, direction);
         self.linear[at] =
@@ -237,7 +240,9 @@ impl<'s> Support<'s> {
 
     /// The entries of each block that can move. There must be one response.
     pub fn open_blocks(&self) -> Vec<Range<usize>> {
-        let (mut norms, mut at, mut out) = (self.norms.iter().peekable(), 0, Vec::new());
+        let mut norms = self.norms.iter().peekable();
+        let mut at = 0;
+        let mut out = Vec::new();
         while at < self.beta.len() {
             let entries = norms
                 .next_if(|norm| norm.entries.start == at)
@@ -281,7 +286,8 @@ impl<'s> Support<'s> {
     pub fn aim_along(&mut self, direction: &[f64]) -> f64 {
         let mut curvature = dense::weighted_square(direction, 0.0, &self.ridge);
         for norm in &mut self.norms {
-            let (b, d) = (&self.beta[norm.entries.clone()], &direction[norm.entries.clone()]);
+            let b = &self.beta[norm.entries.clone()];
+            let d = &direction[norm.entries.clone()];
             (norm.along, norm.square) = (short_dot(b, d), short_dot(d, d));
             curvature -= norm.l1 / norm.size * (norm.along / norm.size).powi(2);
         }
@@ -326,7 +332,8 @@ impl<'s> Support<'s> {
         let mut descent = vec![0.0; step.len()];
         add_penalty(&mut descent, self);
         let gap = |norm: &Norm| {
-            let (b, d) = (&self.beta[norm.entries.clone()], &step[norm.entries.clone()]);
+            let b = &self.beta[norm.entries.clone()];
+            let d = &step[norm.entries.clone()];
             norm.gap(2.0 * short_dot(b, d) + short_dot(d, d))
         };
         0.5 * dense::weighted_square(&step, 0.0, &self.ridge)

@@ -18,8 +18,8 @@ const LEAST_WHOLE: usize = 48;
 
 /// The cost of all of G for `size` variables of the set, in dense multiply-adds.
 pub fn cost(set: &WorkingSet, size: f64) -> f64 {
-    let (rows, entries) =
-        (set.rows as f64, set.z.sparse_entries as f64 * size / set.variables() as f64);
+    let rows = set.rows as f64;
+    let entries = set.z.sparse_entries as f64 * size / set.variables() as f64;
     let by_columns = size * (0.125 * set.pass_cost() + 2.0 * rows);
     match set.z.is_sparse() {
         // Sorting the entries by row, then the pairs within each row, whose lengths vary.

@@ -17,7 +17,9 @@ pub fn fill(
     slots: &[Option<usize>],
     columns: &mut [Vec<f64>],
 ) -> Result<()> {
-    let (rows, responses, first) = (set.rows, set.responses, slots.len() - columns.len());
+    let rows = set.rows;
+    let responses = set.responses;
+    let first = slots.len() - columns.len();
     let mut members = vec![(Vec::new(), Vec::new()); responses];
     for (slot, variable) in slots.iter().enumerate().filter_map(|(slot, v)| Some((slot, (*v)?))) {
         members[variable % responses].0.push(slot);

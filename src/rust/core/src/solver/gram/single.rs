@@ -116,16 +116,17 @@ impl SingleGram {
     }
 
     fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature, size: usize) {
-        let (rows, fewest) =
-            (set.rows, 2 * LEAST_TERMS * size / (set.responses * (set.responses + 1)));
-        let (mut ones, mut weights) =
-            (vec![0.0; rows * set.responses], vec![0.0; rows * set.responses]);
+        let rows = set.rows;
+        let fewest = 2 * LEAST_TERMS * size / (set.responses * (set.responses + 1));
+        let mut ones = vec![0.0; rows * set.responses];
+        let mut weights = vec![0.0; rows * set.responses];
         for k in 0..set.responses {
             ones[k * rows..][..rows].fill(1.0);
             curvature.apply(&ones, &mut weights);
             ones[k * rows..][..rows].fill(0.0);
             // Row k of H sums to the weight of its own term, as each pair's term sums to 0.
-            let (diagonal, mut own) = (&weights[k * rows..][..rows], vec![0.0; rows]);
+            let diagonal = &weights[k * rows..][..rows];
+            let mut own = vec![0.0; rows];
             weights.chunks(rows).for_each(|w| dense::axpy(&mut own, 1.0, w));
             self.weights.extend(diagonal);
             self.pairs.push(ClassPair::new((k, k), &own, dense::sum(diagonal), fewest));
@@ -151,8 +152,8 @@ impl SingleGram {
                 self.panels.push(try_filled(Strip::default(), set.rows)?);
             }
             predictor.write(0..set.rows, &mut z);
-            let (panel, per_size) =
-                (&mut self.panels[j / WIDTH], 1.0 / set.sizes[j * set.responses]);
+            let panel = &mut self.panels[j / WIDTH];
+            let per_size = 1.0 / set.sizes[j * set.responses];
             panel.iter_mut().zip(&z).for_each(|(row, z)| row.0[j % WIDTH] = (z * per_size) as f32);
         }
         self.copied = set.z.exact.len();
@@ -162,19 +163,21 @@ impl SingleGram {
     /// Extends the pairs to the predictors that have joined the set.
     fn extend(&mut self, runtime: &Runtime, set: &WorkingSet) -> Result<()> {
         self.copy_new(set)?;
-        let (new, weights) = (&set.z.exact[self.known..], &self.weights);
+        let new = &set.z.exact[self.known..];
+        let weights = &self.weights;
         let rows = set.rows;
         let squares = |z: &Predictor| -> Vec<f64> {
             weights.chunks(rows).map(|w| z.weighted_square(w, 0.0)).collect()
         };
         self.squares.extend(runtime.map(new.len() * weights.len(), new.iter(), squares)?.concat());
-        let (panels, new) =
-            (&self.panels, self.known / HEIGHT * HEIGHT..self.copied.next_multiple_of(HEIGHT));
+        let panels = &self.panels;
+        let new = self.known / HEIGHT * HEIGHT..self.copied.next_multiple_of(HEIGHT);
         if std::mem::replace(&mut self.known, self.copied) == self.copied {
             return Ok(());
         }
         let work = self.terms() * new.len() * (new.end + WIDTH) / SPEEDUP as usize;
-        let (rounds, parts) = (work / ROUND_WORK + 1, LEAST_PIECES.div_ceil(self.pairs.len()));
+        let rounds = work / ROUND_WORK + 1;
+        let parts = LEAST_PIECES.div_ceil(self.pairs.len());
         for round in 0..rounds {
             let mut pieces = Vec::new();
             for ClassPair { terms, squares, .. } in &mut self.pairs {
@@ -285,9 +288,11 @@ impl ClassPair {
 
     /// Row j of the Gram matrix. What lies beyond the diagonal is read down a column.
     fn write_row(&self, j: usize, out: &mut [f64]) {
-        let (own, at) = (j / WIDTH, j % WIDTH);
+        let own = j / WIDTH;
+        let at = j % WIDTH;
         for (panel, out) in out.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
-            let (lower, upper) = (panel.max(own), panel.min(own));
+            let lower = panel.max(own);
+            let upper = panel.min(own);
             let square = &self.squares[lower * (lower + 1) / 2 + upper];
             let split = (j + 1).saturating_sub(panel * WIDTH).min(WIDTH);
             out[..split].iter_mut().zip(&square[at].0).for_each(|(out, &x)| *out = x.into());

@@ -155,7 +155,8 @@ impl Variant {
     fn read_commonest(&mut self, rest: &mut Cursor) -> Parsed<()> {
         // The first byte is 4 times the lower call, plus the step to the higher.
         let pair = rest.take(1)?[0];
-        let (lower, step) = (pair >> 2, pair & 3);
+        let lower = pair >> 2;
+        let step = pair & 3;
         if step == 0 || lower + step > 3 {
             return Err("its two commonest genotypes are not valid");
         }
@@ -174,7 +175,8 @@ impl Variant {
 
     fn patch(&mut self, rest: &mut Cursor) -> Parsed<()> {
         rest.difflist(self.samples, true, |sample, call| {
-            let (byte, shift) = (&mut self.codes[sample / 4], 2 * (sample % 4));
+            let byte = &mut self.codes[sample / 4];
+            let shift = 2 * (sample % 4);
             *byte = *byte & !(3 << shift) | call << shift;
         })
     }

@@ -73,7 +73,8 @@ kernel! {
         let points = models.terms.iter().zip(&models.change).zip(&models.gradient);
         let searches = models.scaled.iter().zip(&mut models.direction).zip(models.scales.iter().zip(&mut models.descent));
         for (((term, &change), &g), ((&scaled, direction), (&scale, stored))) in points.zip(searches) {
-            let (beta, l1) = (change + term.start, level * term.l1);
+            let beta = change + term.start;
+            let l1 = level * term.l1;
             // The subgradient nearest to −g: any within ±l1 at 0, and one of the two ends elsewhere.
             let upper = l1.zip(beta, |l1, b| if b < 0.0 { -l1 } else { l1 });
             let lower = l1.zip(beta, |l1, b| if b > 0.0 { l1 } else { -l1 });
@@ -130,7 +131,8 @@ kernel! {
 kernel! {
     /// Moves `length` along the direction, given `storedᵀH·Zd` and the sum of `H·Zd`.
     fn advance(_, models: &mut Models, length: Lanes, centres: &[f32], total: Lanes) {
-        let (l2, points) = (models.l2, models.change.iter_mut().zip(&mut models.gradient));
+        let l2 = models.l2;
+        let points = models.change.iter_mut().zip(&mut models.gradient);
         let columns = models.terms.iter().zip(centres).zip(&models.products);
         for (((change, g), &d), ((term, &centre), &product)) in points.zip(&models.direction).zip(columns) {
             *change += length * d;
@@ -185,7 +187,8 @@ impl LaneSearch {
         (fall, accuracy): (f32, f32),
         limit: usize,
     ) -> Result<usize> {
-        let (total, mut goal) = (sum(&models.weights), Lanes::ZERO);
+        let total = sum(&models.weights);
+        let mut goal = Lanes::ZERO;
         for steps in 0..limit {
             let mut found = Survey::default();
             survey(models, self.worst * ADMISSION_SHARE, &mut found);
@@ -208,7 +211,8 @@ impl LaneSearch {
             // A lane that is done stops before its numbers underflow.
             let whole = ratio(line.slope, line.curvature(models, total))
                 .where_positive(found.worst - 0.1 * accuracy);
-            let (mut length, cuts) = (whole, crossings(models, whole));
+            let mut length = whole;
+            let cuts = crossings(models, whole);
             // A step that is cut is taken whole if it descends, so that the cuts reach 0. If no
             // shorter one does, it ends at the first cut.
             for tries in (0..=MOST_TRIES).rev() {
@@ -237,7 +241,8 @@ impl LaneSearch {
             );
             advance(models, length, &rows.centres, line.moments[0] - shift * total);
             for (j, _) in cuts {
-                let (term, moved) = (models.terms[j], (length * models.direction[j]).abs());
+                let term = models.terms[j];
+                let moved = (length * models.direction[j]).abs();
                 // What is left of a coefficient that was cut is rounding error.
                 let is_left =
                     (models.change[j] + term.start).abs() - (moved + term.start.abs()) * ROUNDING;
@@ -263,10 +268,11 @@ impl LineModel {
         length: Lanes,
         (j, uncut): (usize, Lanes),
     ) {
-        let (term, old) = (models.terms[j], models.direction[j]);
+        let term = models.terms[j];
+        let old = models.direction[j];
         let beta = models.change[j] + term.start;
-        let (crosses, to_zero) =
-            (-beta * (beta + length * uncut), beta.zip(length, |b, length| -b / length));
+        let crosses = -beta * (beta + length * uncut);
+        let to_zero = beta.zip(length, |b, length| -b / length);
         let new = Lanes::from_fn(|k| if crosses.0[k] > 0.0 { to_zero.0[k] } else { uncut.0[k] });
         let extra = new - old;
         if !extra.abs().has_positive() {
@@ -277,8 +283,10 @@ impl LineModel {
         self.shift += extra * rows.centres[j];
         self.ridge += extra * (old * 2.0 + extra) * term.l2;
         visit(set, j, |row, value| {
-            let (place, more) = (rows.places[row] as usize, extra * value);
-            let (image, weighted) = (&mut models.image[place], models.weights[place] * more);
+            let place = rows.places[row] as usize;
+            let more = extra * value;
+            let image = &mut models.image[place];
+            let weighted = models.weights[place] * more;
             self.moments[0] += weighted;
             self.moments[1] += weighted * (*image * 2.0 + more);
             *image += more;

@@ -47,7 +47,9 @@ pub fn refine(solver: &Solver, rows: &Rows, guesses: &mut [Guess], accuracy: f64
     let sizes = point.gradient.iter().zip(&set.sizes).map(|(g, size)| g.abs() / size);
     let eta_unit = sizes.fold(f64::MIN_POSITIVE, f64::max) / curvature_unit;
     let origin = Origin { objective, set, point, eta_unit, curvature_unit };
-    let (mut models, mut search, mut passes) = (origin.models(guesses), LaneSearch::default(), 0);
+    let mut models = origin.models(guesses);
+    let mut search = LaneSearch::default();
+    let mut passes = 0;
     let fall = if objective.family.is_quadratic() { 0.0 } else { MODEL_FALL };
     let mut best = (vec![Lanes::ZERO; set.variables()], vec![point.loss; guesses.len()]);
     for _ in 0..MOST_MODELS {
@@ -129,13 +131,16 @@ impl Origin<'_> {
         let Self { set, point, eta_unit, .. } = *self;
         let Objective { runtime, family, .. } = *self.objective;
         rows.combine(runtime, &models.change, &models.weights, &mut models.image)?;
-        let (terms, change, image, centres) =
-            (&models.terms, &models.change, &models.image, &rows.centres);
+        let terms = &models.terms;
+        let change = &models.change;
+        let image = &models.image;
+        let centres = &rows.centres;
         let lanes = runtime.map(200 * set.rows, guesses.iter_mut().enumerate(), |(k, guess)| {
             let (mut shift, mut penalty) = (0.0, 0.0);
             guess.beta.resize(set.variables(), 0.0);
             for (j, b) in guess.beta.iter_mut().enumerate() {
-                let (change, old) = (change[j].0[k], point.beta[j]);
+                let change = change[j].0[k];
+                let old = point.beta[j];
                 shift += f64::from(change) * f64::from(centres[j]);
                 *b = if change == -terms[j].start {
                     0.0
@@ -182,12 +187,13 @@ impl Origin<'_> {
         (guesses, etas): (&[Guess], &[Vec<f64>]),
         violations: Lanes,
     ) -> Result<()> {
-        let (&Objective { runtime, family, .. }, per_unit) =
-            (self.objective, 1.0 / self.curvature_unit);
+        let &Objective { runtime, family, .. } = self.objective;
+        let per_unit = 1.0 / self.curvature_unit;
         let typical = self.point.residual.iter().map(|r| r.abs()).sum::<f64>() * per_unit;
         let per_residual = if family.is_quadratic() { 0.0 } else { CURVATURE_FLOOR / typical };
         let lanes = runtime.map(100 * self.set.rows, 0..guesses.len(), |k| {
-            let (bound, residual) = (family.curvature(&etas[k])?.bound, &guesses[k].residual);
+            let bound = family.curvature(&etas[k])?.bound;
+            let residual = &guesses[k].residual;
             let floor = f64::from(violations.0[k].min(1.0)) * per_residual;
             let weight = |&i: &u32| {
                 (bound[i as usize].max(floor * residual[i as usize].abs()) * per_unit) as f32

@@ -123,7 +123,8 @@ impl InverseDiagonal {
 
     /// `Sx`, for each response. There are blocks only if there is one.
     fn times(&self, x: &[f64]) -> Vec<f64> {
-        let (mut out, responses) = (x.to_vec(), x.len() / self.scales.len());
+        let mut out = x.to_vec();
+        let responses = x.len() / self.scales.len();
         match responses {
             1 => dense::multiply_by(&mut out, &self.scales),
             _ => out
@@ -167,7 +168,8 @@ impl Preconditioner for Restricted<'_> {
 impl Restricted<'_> {
     /// `V·second⁻ᵀ·first⁻¹·Vᵀx`.
     fn through(&self, runtime: &Runtime, [first, second]: [&Mat<f64>; 2], x: &[f64]) -> Vec<f64> {
-        let (rank, responses) = (first.nrows(), x.len() / self.scaling.scales.len());
+        let rank = first.nrows();
+        let responses = x.len() / self.scaling.scales.len();
         let (mut inner, mut outer) = (vec![0.0; rank * responses], vec![0.0; x.len()]);
         match &self.loadings {
             Loadings::Rows(rows) => design::combine(runtime, rows, x, rank, &mut inner),

@@ -88,10 +88,12 @@ impl Radial {
         self.rays.resize(set.variables(), Ray::default());
         self.directions.resize(set.variables(), 0.0);
         self.members = support.open_blocks();
-        let (mut is_kept, mut joining) = (vec![false; set.variables()], Vec::new());
+        let mut is_kept = vec![false; set.variables()];
+        let mut joining = Vec::new();
         for entries in &self.members {
             let first = support.variables[entries.start];
-            let (ray, u) = (&self.rays[first], &self.directions[first..][..entries.len()]);
+            let ray = &self.rays[first];
+            let u = &self.directions[first..][..entries.len()];
             is_kept[first] = self.factor.contains(first)
                 && (support.curvature_along(entries.clone(), u) - ray.of_penalty).abs()
                     <= MOST_DRIFT * ray.of_loss;

@@ -103,7 +103,8 @@ impl Subspace {
             && model.runtime.takes(Shortcut::BlockDeflation);
         if wants_more {
             let left = self.share_left();
-            let (before, mut sums) = (self.rank(), signed_sums(model, wanted)?);
+            let before = self.rank();
+            let mut sums = signed_sums(model, wanted)?;
             orthonormalize(&mut sums, &weights)?;
             let improved = power_step(model, &sums, &weights)?;
             self.load(model, squares_by_column(), Some((improved, weights)), passes)?;
@@ -195,7 +196,8 @@ impl Subspace {
 /// Vectors that each add up every `count`th column.
 fn signed_sums(model: Model, count: usize) -> Result<Vec<f64>> {
     let set = model.set;
-    let (mut sums, mut z) = (try_filled(0.0, set.rows * count)?, vec![0.0; set.rows]);
+    let mut sums = try_filled(0.0, set.rows * count)?;
+    let mut z = vec![0.0; set.rows];
     for (j, (predictor, size)) in
         set.z.working.iter().zip(set.sizes.iter().step_by(set.responses)).enumerate()
     {
@@ -212,7 +214,8 @@ fn signed_sums(model: Model, count: usize) -> Result<Vec<f64>> {
 
 /// `ZZᵀWU`, with the columns of Z at a size of 1.
 fn power_step(model: Model, directions: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-    let (set, rank) = (model.set, directions.len() / weights.len());
+    let set = model.set;
+    let rank = directions.len() / weights.len();
     let weighted = Mat::from_fn(set.rows, rank, |i, c| weights[i] * directions[c * set.rows + i]);
     let sizes = set.sizes.iter().step_by(set.responses);
     let columns: Vec<_> =
@@ -253,10 +256,8 @@ fn power_step(model: Model, directions: &[f64], weights: &[f64]) -> Result<Vec<f
 fn orthonormalize(directions: &mut Vec<f64>, weights: &[f64]) -> Result<()> {
     let (rows, rank) = (weights.len(), directions.len() / weights.len());
     let roots: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();
-    let (rooted, mut gram) = (
-        Mat::from_fn(rows, rank, |i, c| roots[i] * directions[c * rows + i]),
-        try_matrix(rank, rank)?,
-    );
+    let rooted = Mat::from_fn(rows, rank, |i, c| roots[i] * directions[c * rows + i]);
+    let mut gram = try_matrix(rank, rank)?;
     add_outer_product(gram.as_mut(), rooted.transpose(), 1.0);
     (0..rank).for_each(|c| gram[(c, c)] *= 1.0 + 1e-10);
     match factor_in_place(gram.as_mut()) {
