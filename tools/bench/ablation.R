@@ -5,8 +5,8 @@
 #
 # A round runs the default, a control that is the default again, and each variant, in a random
 # order. A quick workload gets more rounds. A ratio is the median, over the rounds, of a variant's
-# time over the default's. A run is cut off at `most_ratio` times the default's time, so a ratio
-# near that is a lower bound. `passes` does not depend on the machine's noise.
+# time over the default's. A run is cut off at `most_ratio` times the default's time, or at 0.2
+# seconds if that is longer. Its ratio is then a lower bound, and its passes are missing.
 
 suppressPackageStartupMessages(library(strongnet))
 source("tools/bench/workloads.R")
