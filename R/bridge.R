@@ -31,6 +31,12 @@ engine_response <- function(response, weights) {
 # The `loss` and the `residual` at each column of `eta`.
 evaluate_loss <- function(spec, eta) engine_value(engine_evaluate(spec, list(eta = eta)))
 
+# The mean deviance at each column of `eta`, with that held within `bound` of 0.
+mean_deviance <- function(eta, response, weights, loss, bound = Inf, threads = 1L) {
+  spec <- c(engine_response(response, weights), loss = loss)
+  2 * engine_value(engine_losses(spec, list(eta = eta, bound = bound), threads))
+}
+
 cox_evaluate <- function(eta, response, weights, ties) {
   evaluate_loss(c(engine_response(response, weights), loss = ties), eta)
 }

@@ -89,11 +89,11 @@ concordance_index <- function(risk, response) {
 }
 
 # The deviance at each column of `eta`, with the weights as they are.
-cox_deviance <- function(eta, response, weights, ties) {
+cox_deviance <- function(eta, response, weights, ties, threads = 1L) {
   if (!any(weights > 0)) {
     return(numeric(NCOL(eta)))
   }
-  2 * sum(weights) * cox_evaluate(eta, response, weights, ties)$loss
+  sum(weights) * mean_deviance(eta, response, weights, ties, threads = threads)
 }
 
 #' @rdname cox-tools

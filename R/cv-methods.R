@@ -153,6 +153,9 @@ print.cv.strongnet <- function(x, digits = max(3, getOption("digits") - 3), ...)
   if (any(x$unreliable)) {
     cat("\nHigh leverage makes", sum(x$unreliable), "of", length(x$lambda), "lambdas unreliable.\n")
   }
+  if (identical(x$strongnet.fit$stop_reason, "patience")) {
+    cat("\nThe curve was ended by `patience` after", length(x$lambda), "lambdas.\n")
+  }
   if (!is.null(x$by_alpha)) {
     best <- best_of_each_alpha(alpha_curves(x), names(x$name))
     titles <- c(alpha = "Alpha", gamma = "Gamma", lambda = "Lambda", cvm = "Measure", cvsd = "SE")

@@ -1,5 +1,10 @@
 # From the folds' paths to the error curve, and from curves to the chosen lambda.
 
+# A curve for each gamma, from the `scores` of `score_paths()`.
+gamma_scores <- function(scores, model, plan) {
+  lapply(seq_along(plan$gamma), function(g) repeated_curve(lapply(scores, `[[`, g), model, plan))
+}
+
 # A curve has its `stats`, the `scores` and `weights` of the folds in each of the `draws`, and the
 # held-out linear predictors `eta` of the first draw if the folds kept theirs.
 repeated_curve <- function(folds, model, plan) {
@@ -55,6 +60,42 @@ fold_scores <- function(eta, fold, plan) {
   } else {
     overall_measure(plan$measure, eta, fold, plan$family)
   }
+}
+
+# For each fold and gamma, the scores at these `steps` of the whole fit's `lambda`.
+score_paths <- function(paths, folds, lambda, steps, model, plan, keep) {
+  relaxed <- if (model$relax) relax_paths(paths, folds, is_needed = FALSE)
+  lapply(seq_along(paths), function(k) {
+    lambda <- aligned_lambda(paths[[k]], lambda, steps, plan$alignment)
+    predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, model, rows)
+    score_fold(predict, plan$splits[[k]]$test, model, plan, keep && plan$draw[k] == plan$draw[1])
+  })
+}
+
+# The reasons to end that leave a path's fit still changing.
+short_reasons <- c("complete", "devmax")
+
+# A fold's last solution stands for it at all smaller lambdas, as in glmnet. So a fold that ends
+# well above the last of `lambda`, while its fit is still changing, is taken the rest of the way.
+reach_lambdas <- function(paths, specs, lambda, model, plan) {
+  is_short <- vapply(paths, FUN.VALUE = NA, function(path) {
+    path$stop_reason %in% short_reasons && min(path$lambda) > 1.5 * min(lambda)
+  })
+  if (plan$alignment == "lambda" && any(is_short) && min(lambda) > 0) {
+    longer <- Map(specs[is_short], paths[is_short], f = function(spec, path) {
+      replace(spec, "lambda", list(c(path$lambda, lambda[lambda < min(path$lambda)])))
+    })
+    paths[is_short] <- fit_paths(model$x, longer, replace(model$resources, "shows_progress", FALSE))
+  }
+  paths
+}
+
+# A path that is under way comes without its first `skipped` steps.
+aligned_lambda <- function(path, lambda, steps, alignment) {
+  if (alignment == "lambda") {
+    return(lambda[steps])
+  }
+  path$lambda[pmin(steps - (path$skipped %||% 0L), length(path$lambda))]
 }
 
 # For each gamma, the scores of the held-out `rows`. `predict` is as `predict_blends()`, given rows.
@@ -122,7 +163,9 @@ predict_rows <- function(path, lambda, model, rows) {
 cox_fold_deviance <- function(eta, model, rows, grouped) {
   weights <- model$response$weights
   training <- replace(weights, rows, 0)
-  deviance <- function(weights) cox_deviance(eta, model$response, weights, model$settings$cox_ties)
+  deviance <- function(weights) {
+    cox_deviance(eta, model$response, weights, model$settings$cox_ties, model$resources$threads)
+  }
   if (grouped) deviance(weights) - deviance(training) else deviance(weights - training)
 }
 

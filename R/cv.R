@@ -24,6 +24,20 @@
 #' stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
 #' 1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
 #'
+#' # Stopping early
+#'
+#' The smallest lambdas take the longest to fit, and are seldom chosen. With `patience = 10`, the
+#' folds advance together, and stop once ten lambdas in a row have failed to lower the error. The
+#' result is then the start of what the whole path would have given. Its fit has the `stop_reason`
+#' `"patience"`, and `print()` says so. A lower error further down the path would be missed, which
+#' is likeliest with a noisy measure such as `"class"`. Lambdas at the start of the path whose error
+#' equals the first one's are not counted.
+#'
+#' Each `alpha` stops by its own curve, repeats stop by their mean curve, and a relaxed fit stops by
+#' the least error over `gamma`. The curve of another `gamma`, such as the unrelaxed one, may then
+#' end while it is still falling. With `distribute = TRUE`, the workers fit whole paths, so the
+#' result is the same but no time is saved.
+#'
 #' # Repeated cross-validation
 #'
 #' The chosen lambda depends on how the rows happened to be split into folds. To steady it, set
@@ -86,6 +100,8 @@
 #'   folds. This works for the gaussian, binomial and Poisson families and for R's family objects,
 #'   with every measure except the AUC. It cannot be combined with `relax`, `nonconvex`, `adaptive`,
 #'   or a function as `exclude` or `penalty.factor`.
+#' @param patience A whole number, or `Inf` for the whole path. The error curve and the fit end this
+#'   many lambdas after the least error. 10 is a good choice. See "Stopping early".
 #'
 #' @return A list of class `"cv.strongnet"`, with the fields that `cv.glmnet()` returns and a few
 #'   more:
@@ -139,7 +155,8 @@ cv.strongnet <- function(
   alpha = 1,
   group = NULL,
   repeats = 1,
-  approximate.loo = FALSE
+  approximate.loo = FALSE,
+  patience = Inf
 ) {
   check_passed_on(cv.strongnet, environment())
   default_nulls(cv.strongnet)
@@ -153,11 +170,16 @@ cv.strongnet <- function(
   if (!model$relax) {
     warn_of_no_effect(given_names(environment(), "gamma"), "without `relax = TRUE`")
   }
+  patience <- check_number(patience, "patience", 1, whole = TRUE)
   if (check_flag(approximate.loo, "approximate.loo")) {
+    if (is.finite(patience)) {
+      abort("`patience` needs folds, so it cannot be used with `approximate.loo`.")
+    }
     plan <- read_loo_plan(model, type.measure, environment())
   } else {
     foldid <- read_repeats(foldid, nfolds, given("repeats", environment()), model)
     plan <- read_plan(model, foldid, type.measure, grouped, alignment, gamma)
+    plan$patience <- patience
   }
   validate <- if (approximate.loo) loo_validate else cross_validate
   call <- without_data(match.call(), "cv.strongnet")
@@ -183,36 +205,35 @@ cross_validate <- function(model, plan, call, keep) {
   whole <- problem_spec(model)
   folds <- lapply(plan$splits, function(split) train_on(model, split$train))
   specs <- Map(fold_spec, folds, plan$splits, list(whole), list(plan$family))
-  paths <- fit_paths(model$x, c(list(whole), specs), model$resources)
-  fit <- finish_fit(paths[[1]], model, whole_fit_call(call, model$settings$alpha))
-  paths <- paths[-1]
+  fitted <- if (is.finite(plan$patience)) {
+    fit_with_patience(c(list(whole), specs), folds, model, plan, keep)
+  } else {
+    list(paths = fit_paths(model$x, c(list(whole), specs), model$resources))
+  }
+  fit <- finish_fit(fitted$paths[[1]], model, whole_fit_call(call, model$settings$alpha))
+  paths <- fitted$paths[-1]
+  scores <- fitted$scores
   if (model$relax && is.null(fit$relaxed)) {
     model$relax <- FALSE
+    scores <- if (!is.null(scores)) lapply(scores, `[`, plan$gamma == 1)
     plan[c("gamma", "asked_gamma")] <- 1
   }
-  if (plan$alignment == "lambda") {
-    paths <- reach_lambdas(paths, specs, fit$lambda, model)
+  if (is.null(scores)) {
+    paths <- reach_lambdas(paths, specs, fit$lambda, model, plan)
   }
+  warn_of_folds(paths, model, plan)
+  scores <- scores %||%
+    score_paths(paths, folds, fit$lambda, seq_along(fit$lambda), model, plan, keep)
+  cv_result(fit, gamma_scores(scores, model, plan), model, plan, call, keep)
+}
+
+warn_of_folds <- function(paths, model, plan) {
   trouble <- lapply(paths, path_trouble, model)
   troubled <- which(lengths(trouble) > 0)
   if (length(troubled)) {
-    warn(
-      "With fold ",
-      quoted(names(plan$splits)[troubled], ""),
-      " held out: ",
-      trouble[[troubled[1]]]
-    )
+    folds <- quoted(names(plan$splits)[troubled], "")
+    warn("With fold ", folds, " held out: ", trouble[[troubled[1]]])
   }
-  relaxed <- if (model$relax) relax_paths(paths, folds, is_needed = FALSE)
-  scores <- lapply(seq_along(paths), function(k) {
-    lambda <- aligned_lambda(paths[[k]], fit$lambda, plan$alignment)
-    predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, model, rows)
-    score_fold(predict, plan$splits[[k]]$test, model, plan, keep && plan$draw[k] == plan$draw[1])
-  })
-  curves <- lapply(seq_along(plan$gamma), function(g) {
-    repeated_curve(lapply(scores, `[[`, g), model, plan)
-  })
-  cv_result(fit, curves, model, plan, call, keep)
 }
 
 # `curves` has the `stats` and held-out `eta` for each gamma, at the first lambdas of `fit`.
@@ -271,21 +292,6 @@ fold_spec <- function(fold, split, whole, family) {
   spec
 }
 
-# A fold's last solution stands for it at all smaller lambdas, as in glmnet. So a fold that ends
-# well above the last of `lambda`, while its fit is still changing, is taken the rest of the way.
-reach_lambdas <- function(paths, specs, lambda, model) {
-  is_short <- vapply(paths, FUN.VALUE = NA, function(path) {
-    path$stop_reason %in% c("complete", "devmax") && min(path$lambda) > 1.5 * min(lambda)
-  })
-  if (any(is_short) && min(lambda) > 0) {
-    longer <- Map(specs[is_short], paths[is_short], f = function(spec, path) {
-      replace(spec, "lambda", list(c(path$lambda, lambda[lambda < min(path$lambda)])))
-    })
-    paths[is_short] <- fit_paths(model$x, longer, replace(model$resources, "shows_progress", FALSE))
-  }
-  paths
-}
-
 # The call that would give the fit to all rows, so that `update()` works on it.
 whole_fit_call <- function(call, alpha) {
   own <- setdiff(names(formals(cv.strongnet)), names(formals(strongnet)))
@@ -295,10 +301,6 @@ whole_fit_call <- function(call, alpha) {
     call$alpha <- alpha
   }
   call
-}
-
-aligned_lambda <- function(path, lambda, alignment) {
-  if (alignment == "lambda") lambda else path$lambda[pmin(seq_along(lambda), length(path$lambda))]
 }
 
 best_alpha <- function(results, alpha, measure) {

@@ -15,38 +15,44 @@ engine_design <- function(x, spec, resources) {
 }
 
 # Returns a path for each spec, with the engine's record of it. `resources` holds `threads`,
-# and perhaps `shows_progress`, `memory`, `distribute` and `checkpoint`.
-fit_paths <- function(x, specs, resources) {
+# and perhaps `shows_progress`, `memory`, `distribute` and `checkpoint`. See `new_referee()` for the
+# `referee`, which workers do without.
+fit_paths <- function(x, specs, resources, referee = NULL) {
   paths <- with_progress(isTRUE(resources$shows_progress), function(report) {
     if (isTRUE(resources$distribute) && length(specs) > 1) {
       return(distribute_folds(x, specs, resources, report))
     }
-    solve_paths(x, specs, resources, report)
+    solve_paths(x, specs, resources, report, referee)
   })
-  Map(paths, specs, f = function(path, spec) {
-    path$is_constant <- spec$is_constant
-    if (spec$loss == "multinomial") {
-      path <- centre_classes(path, spec)
-    }
-    if (!is.null(spec$y_scales)) {
-      path$null_deviance <- sum(spec$y_scales^2)
-    }
-    rescale_path(path, spec$y_scales)
-  })
+  Map(finish_path, paths, specs)
 }
 
-solve_paths <- function(x, specs, resources, report = NULL) {
+solve_paths <- function(x, specs, resources, report = NULL, referee = NULL) {
   design <- engine_design(x, specs[[1]], resources)
-  paths <- engine_value(engine_fit(design, specs, resources$threads, report))
+  paths <- engine_value(engine_fit(design, specs, resources$threads, report, referee))
   if (is_source(x)) {
     check_unchanged(x)
   }
-  lapply(paths, function(path) {
-    path$lambda <- path$screening$lambda
-    path$a0 <- matrix(path$a0, length(path$beta))
-    path$beta <- lapply(path$beta, function(b) new_sparse(b$i, b$p, b$x, ncol(x)))
-    path
-  })
+  lapply(paths, read_path, ncol(x))
+}
+
+read_path <- function(path, columns) {
+  path$lambda <- path$screening$lambda
+  path$a0 <- matrix(path$a0, length(path$beta))
+  path$beta <- lapply(path$beta, function(b) new_sparse(b$i, b$p, b$x, columns))
+  path
+}
+
+# Undoes what `spec` did to the response.
+finish_path <- function(path, spec) {
+  path$is_constant <- spec$is_constant
+  if (spec$loss == "multinomial") {
+    path <- centre_classes(path, spec)
+  }
+  if (!is.null(spec$y_scales)) {
+    path$null_deviance <- sum(spec$y_scales^2)
+  }
+  rescale_path(path, spec$y_scales)
 }
 
 # An array of rows by responses by lambdas.

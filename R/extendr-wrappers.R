@@ -5,7 +5,7 @@
 #' @useDynLib strongnet, .registration = TRUE
 NULL
 
-engine_fit <- function(x, specs, threads, progress) .Call(wrap__engine_fit, x, specs, threads, progress)
+engine_fit <- function(x, specs, threads, progress, referee) .Call(wrap__engine_fit, x, specs, threads, progress, referee)
 
 engine_violations <- function(x, spec, path, threads) .Call(wrap__engine_violations, x, spec, path, threads)
 
@@ -18,6 +18,8 @@ engine_predict <- function(x, path, threads) .Call(wrap__engine_predict, x, path
 engine_gram <- function(x, data, threads) .Call(wrap__engine_gram, x, data, threads)
 
 engine_evaluate <- function(spec, data) .Call(wrap__engine_evaluate, spec, data)
+
+engine_losses <- function(spec, data, threads) .Call(wrap__engine_losses, spec, data, threads)
 
 engine_numbered_names <- function(count) .Call(wrap__engine_numbered_names, count)
 

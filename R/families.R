@@ -21,6 +21,7 @@ new_family_record <- function(settings) {
     inverse_link = identity, # of an array of rows by responses by lambdas
     is_in_range = function(eta) TRUE,
     measures = c("deviance", "mse", "mae"), # the first is the default
+    scored_bound = NULL, # on the linear predictor, if the engine's loss is the deviance scored
     deviance_title = sub("(.)(.*)", "\\U\\1\\E\\2 Deviance", settings$family, perl = TRUE),
     plateau = plateau("null"),
     stats_family = NULL, # returns the family object, if the family is a GLM
@@ -66,6 +67,7 @@ families <- function(settings = NULL) {
         inverse_link = function(eta) 1 / (1 + exp(-eta)),
         measures = c("deviance", "class", "auc", "mse", "mae"),
         row_deviance = class_deviance,
+        scored_bound = -stats::qlogis(1e-5),
         scores_both_classes = TRUE,
         stats_family = stats::binomial,
         likelihood = class_likelihood,
@@ -76,6 +78,7 @@ families <- function(settings = NULL) {
       read_y = function(...) read_column(..., lower = 0),
       inverse_link = exp,
       row_deviance = function(y, mu) 2 * (y_log_ratio(y, mu + 1e-300) - (y - mu)),
+      scored_bound = Inf,
       plateau = plateau("explained", 10),
       stats_family = stats::poisson,
       likelihood = poisson_likelihood,

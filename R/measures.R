@@ -20,7 +20,7 @@ is_valid_prediction <- function(eta, weights, family) {
   if (any(weights == 0)) {
     eta <- eta[weights > 0, , , drop = FALSE]
   }
-  is_valid <- function(eta) all(is.finite(eta)) && family$is_in_range(as.vector(eta))
+  is_valid <- function(eta) is.finite(sum(eta)) && family$is_in_range(as.vector(eta))
   if (is_valid(eta)) rep(TRUE, dim(eta)[3]) else apply(eta, 3, is_valid)
 }
 
@@ -34,6 +34,7 @@ scoring_family <- function(settings, response) {
     rates <- c(y, crossprod(y, used$weights / sum(used$weights)))
     least <- max(min(1e-5, rates[rates > 0] / 1000), 1e-15)
     family$row_deviance <- function(y, mu) class_deviance(y, mu, least)
+    family$scored_bound <- if (!is.null(family$scored_bound)) -stats::qlogis(least)
   }
   family
 }
@@ -63,6 +64,11 @@ row_errors <- function(measure, eta, y, family) {
 # The measure over all the rows of `response`, at each lambda.
 overall_measure <- function(measure, eta, response, family) {
   weights <- response$weights
+  is_engines <- measure == "deviance" && !is.null(family$scored_bound) && any(weights > 0)
+  # The engine is faster, but would hide an overflow.
+  if (is_engines && isTRUE(max(eta) < 300 && min(eta) > -300)) {
+    return(mean_deviance(eta, response, weights, family$loss, family$scored_bound))
+  }
   if (is_per_row(measure, family)) {
     errors <- row_errors(measure, eta, response$y, family)
     errors[weights == 0, ] <- 0

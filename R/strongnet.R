@@ -349,8 +349,9 @@
 #'   \item{`kkt`}{The largest violation of the optimality conditions at each lambda. See
 #'     "Accuracy".}
 #'   \item{`stop_reason`}{`"complete"` if every lambda was fitted. Otherwise it names the setting
-#'     that ended the path (`"devmax"`, `"fdev"`, `"dfmax"`, `"pmax"`, `"validation"`, `"maxit"` or
-#'     `"memory"`), or is `"stalled"` if the solver could make no more progress.}
+#'     that ended the path (`"devmax"`, `"fdev"`, `"dfmax"`, `"pmax"`, `"validation"`,
+#'     `"patience"`, `"maxit"` or `"memory"`), or is `"stalled"` if the solver could make no more
+#'     progress.}
 #'   \item{`screening`}{A data frame with a row for each `lambda`. It counts the predictors (or
 #'     groups) that the strong rule kept (`strong`), that have been in the model so far
 #'     (`ever_active`), and that are in it now (`active`). Exact copies of a column that is already

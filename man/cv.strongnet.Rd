@@ -24,7 +24,8 @@ cv.strongnet(
   alpha = 1,
   group = NULL,
   repeats = 1,
-  approximate.loo = FALSE
+  approximate.loo = FALSE,
+  patience = Inf
 )
 }
 \arguments{
@@ -112,6 +113,9 @@ together. A matrix has terms only if it comes straight from \code{model.matrix()
 folds. This works for the gaussian, binomial and Poisson families and for R's family objects,
 with every measure except the AUC. It cannot be combined with \code{relax}, \code{nonconvex}, \code{adaptive},
 or a function as \code{exclude} or \code{penalty.factor}.}
+
+\item{patience}{A whole number, or \code{Inf} for the whole path. The error curve and the fit end this
+many lambdas after the least error. 10 is a good choice. See "Stopping early".}
 }
 \value{
 A list of class \code{"cv.strongnet"}, with the fields that \code{cv.glmnet()} returns and a few
@@ -161,6 +165,20 @@ at every lambda. The concordance of a stratified Cox model counts only the pairs
 stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
 1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
 }
+\section{Stopping early}{
+The smallest lambdas take the longest to fit, and are seldom chosen. With \code{patience = 10}, the
+folds advance together, and stop once ten lambdas in a row have failed to lower the error. The
+result is then the start of what the whole path would have given. Its fit has the \code{stop_reason}
+\code{"patience"}, and \code{print()} says so. A lower error further down the path would be missed, which
+is likeliest with a noisy measure such as \code{"class"}. Lambdas at the start of the path whose error
+equals the first one's are not counted.
+
+Each \code{alpha} stops by its own curve, repeats stop by their mean curve, and a relaxed fit stops by
+the least error over \code{gamma}. The curve of another \code{gamma}, such as the unrelaxed one, may then
+end while it is still falling. With \code{distribute = TRUE}, the workers fit whole paths, so the
+result is the same but no time is saved.
+}
+
 \section{Repeated cross-validation}{
 The chosen lambda depends on how the rows happened to be split into folds. To steady it, set
 \code{repeats}: the rows are split that many times, and the error curves are averaged. \code{cvsd} is then

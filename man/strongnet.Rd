@@ -221,8 +221,9 @@ It also has these:
 \item{\code{kkt}}{The largest violation of the optimality conditions at each lambda. See
 "Accuracy".}
 \item{\code{stop_reason}}{\code{"complete"} if every lambda was fitted. Otherwise it names the setting
-that ended the path (\code{"devmax"}, \code{"fdev"}, \code{"dfmax"}, \code{"pmax"}, \code{"validation"}, \code{"maxit"} or
-\code{"memory"}), or is \code{"stalled"} if the solver could make no more progress.}
+that ended the path (\code{"devmax"}, \code{"fdev"}, \code{"dfmax"}, \code{"pmax"}, \code{"validation"},
+\code{"patience"}, \code{"maxit"} or \code{"memory"}), or is \code{"stalled"} if the solver could make no more
+progress.}
 \item{\code{screening}}{A data frame with a row for each \code{lambda}. It counts the predictors (or
 groups) that the strong rule kept (\code{strong}), that have been in the model so far
 (\code{ever_active}), and that are in it now (\code{active}). Exact copies of a column that is already

@@ -71,7 +71,7 @@ test_that("a fit that is broken off after any pass resumes to the same result", 
       save(progress)
       if ((count <<- count + 1) == passes) stop("broken off")
     }
-    expect_error(engine_value(engine_fit(design, list(spec), 1L, NULL)), "broken off")
+    expect_error(engine_value(engine_fit(design, list(spec), 1L, NULL, NULL)), "broken off")
     resumed <- expect_informed(fit_with(data, checkpoint = file), "Resuming")
     expect_identical(resumed[fields], whole[fields])
   }

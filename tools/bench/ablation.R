@@ -19,8 +19,10 @@ short_shortcuts <- c(
   "EarlyAdmission",
   "Extrapolation",
   "GraphExtrapolation",
+  "HessianInterpolation",
   "OverRelaxation",
   "RowBlocks",
+  "SecantCorrection",
   "SharedValues",
   "SpectralStep",
   "UncheckedStart"

@@ -39,7 +39,7 @@ pub fn predictions(
         eta.resize(size, 0.0);
         path.predict_rows(runtime, &**x, rows, None, &mut eta).map(|()| Some(eta))
     };
-    runtime.quietly(|| runtime.map_jobs(paths.len(), predict))
+    runtime.quietly(|| runtime.map_jobs((paths.len(), usize::MAX), predict))
 }
 
 // `a0 + x %*% beta` on the increasing `chosen_rows` of x in memory, for the blends of solutions in

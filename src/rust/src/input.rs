@@ -206,6 +206,7 @@ impl<'a> Spec<'a> {
             has_intercept,
             regularization,
             residual_scale,
+            constant_loss: 0.0,
             start,
             options,
         }

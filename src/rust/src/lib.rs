@@ -11,6 +11,7 @@ mod names;
 mod output;
 mod r_api;
 mod r_family;
+mod referee;
 mod session;
 mod workers;
 
@@ -25,9 +26,9 @@ use strongnet_core::{self as core, Reserve};
 #[global_allocator]
 static ALLOCATOR: core::Allocator = core::Allocator;
 
-// Fits a path for each of `specs` to one x.
+// Fits a path for each of `specs` to one x. With a `referee`, they advance together.
 #[extendr]
-fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj) -> List {
+fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj, referee: Robj) -> List {
     run(threads, progress, |runtime| {
         let x = Predictors::read(runtime, &Input::of(&x))?;
         let lists = Input::of(&specs).lists(None);
@@ -37,7 +38,10 @@ fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj) -> List {
             .map(|spec| Spec::read(spec, x.columns()))
             .collect::<core::Result<Vec<_>>>()?;
         let problems: Vec<_> = specs.iter().map(Spec::problem).collect();
-        let paths = core::fit(runtime, x.design(), &problems)?;
+        let paths = match referee.is_null() {
+            true => core::fit(runtime, x.design(), &problems, None)?,
+            false => referee::fit(runtime, (&x, &lists[0]), &problems, &Input::of(&referee))?,
+        };
         let held_out = held_out::predictions(runtime, &x, &lists, &paths)?;
         let paths = paths.into_iter().zip(held_out).map(|(path, eta)| output::path(path, eta));
         Ok(List::from_values(paths.collect::<core::Result<Vec<_>>>()?).into())
@@ -158,6 +162,25 @@ fn engine_evaluate(spec: Robj, data: Robj) -> List {
     })
 }
 
+// The loss at each column of `eta`, with that held within `bound` of 0.
+#[extendr]
+fn engine_losses(spec: Robj, data: Robj, threads: i32) -> List {
+    let [spec, data] = [&spec, &data].map(Input::of);
+    run(threads, ().into(), |runtime| {
+        let response = Response::read(&spec)?;
+        let _reserve = Reserve::for_vectors(response.y.len())?;
+        let family = response.family()?;
+        let (eta, bound) = (data.doubles("eta")?, data.number("bound")?);
+        let work = if family.calls_host() { 0 } else { 4 * eta.len() };
+        let columns = eta.chunks(response.weights.len() * family.responses());
+        let losses = runtime.map(work, columns, |eta| {
+            let bounded: Vec<f64> = eta.iter().map(|eta| eta.clamp(-bound, bound)).collect();
+            family.evaluate(&bounded, &mut vec![0.0; eta.len()])
+        })?;
+        output::copied("double", &losses.into_iter().collect::<core::Result<Vec<_>>>()?)
+    })
+}
+
 // "V1" to "Vn", made only when they are read.
 #[extendr]
 fn engine_numbered_names(count: i32) -> Robj {
@@ -179,5 +202,6 @@ extendr_module! {
     fn engine_predict;
     fn engine_gram;
     fn engine_evaluate;
+    fn engine_losses;
     fn engine_numbered_names;
 }

@@ -100,6 +100,25 @@ pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
     .into())
 }
 
+/// The solutions of a path that is under way, but for the first `skipped`.
+pub fn tail(path: &Path, skipped: usize) -> Result<Robj> {
+    let steps = skipped..path.steps.len();
+    let matrices = path.coefficients.iter().map(|matrix| sparse(matrix.take(steps.clone())));
+    Ok(list!(
+        screening = list!(
+            lambda = path.steps[steps.clone()].iter().map(|step| step.lambda).collect::<Vec<_>>()
+        ),
+        a0 = &path.intercepts[skipped * path.coefficients.len()..],
+        beta = List::from_values(matrices.collect::<Result<Vec<_>>>()?),
+        df = path.steps[steps].iter().map(|step| step.df as i32).collect::<Vec<_>>(),
+        skipped = skipped as i32,
+        planned = &path.lambdas[..],
+        is_open = path.next_lambdas().is_some(),
+        stop_reason = describe(path.stop_reason)
+    )
+    .into())
+}
+
 pub fn graph_path(path: GraphPath) -> Result<Robj> {
     let numbers = |get: fn(&GraphStep) -> f64| path.steps.iter().map(get).collect::<Vec<f64>>();
     let counts = |get: fn(&GraphStep) -> usize| -> Vec<i32> {

@@ -33,6 +33,7 @@ mod testing;
 pub use certify::{inner_products, linear_predictor, violations, Coefficients};
 pub use error::{Error, Result};
 pub use fit::fit;
+pub use path::Referee;
 pub use problem::{
     EarlyStop, GainScale, Lambdas, Options, Path, Problem, Screen, SparseColumns, Start, Step,
     StopReason, Validation,

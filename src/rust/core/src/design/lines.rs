@@ -31,58 +31,48 @@ impl Lines {
     /// The same, with a line for each row in `range`.
     pub fn by_row(predictors: &[Predictor], range: Range<usize>) -> Result<Self> {
         let columns: Vec<_> = predictors.iter().map(|z| z.stored().within(range.clone())).collect();
-        Self::transposed(&columns, range, |_, x| x)
+        Self::transposed(&columns, range)
     }
-}
 
-impl<T: Copy + Default> Lines<T> {
-    /// The rows of Z, but without the centres of its sparse columns. `convert` is given each
-    /// entry's column and value.
-    pub fn of_rows(
-        predictors: &[Predictor],
-        rows: usize,
-        convert: impl Fn(usize, f64) -> T,
-    ) -> Result<Self> {
-        let all: Vec<i32> = (0..rows as i32).collect();
+    /// The same, but the other predictors are there too, centred.
+    pub fn of_rows(predictors: &[Predictor], range: Range<usize>) -> Result<Self> {
+        let all: Vec<i32> = range.clone().map(|row| row as i32).collect();
         let expand = |z: &Predictor| {
-            let mut values = try_filled(0.0, if z.is_sparse() { 0 } else { rows })?;
+            let mut values = try_filled(0.0, if z.is_sparse() { 0 } else { range.len() })?;
             if !z.is_sparse() {
-                z.write(0..rows, &mut values);
+                Predictor { multiplier: 1.0, ..*z }.write(range.clone(), &mut values);
             }
             Ok(values)
         };
         let expanded: Vec<Vec<f64>> = predictors.iter().map(expand).collect::<Result<_>>()?;
         let column = |j: usize| match predictors[j].is_sparse() {
-            true => (predictors[j].stored(), predictors[j].multiplier),
-            false => (Entries { rows: &all, values: &expanded[j] }, 1.0),
+            true => predictors[j].stored().within(range.clone()),
+            false => Entries { rows: &all, values: &expanded[j] },
         };
-        let (columns, multipliers): (Vec<_>, Vec<_>) = (0..predictors.len()).map(column).unzip();
-        Self::transposed(&columns, 0..rows, |j, x| convert(j, x * multipliers[j]))
+        Self::transposed(&(0..predictors.len()).map(column).collect::<Vec<_>>(), range)
     }
 
     /// A counting sort of the entries of `columns`, whose rows are all in `range`.
-    fn transposed(
-        columns: &[Entries],
-        range: Range<usize>,
-        convert: impl Fn(usize, f64) -> T,
-    ) -> Result<Self> {
+    fn transposed(columns: &[Entries], range: Range<usize>) -> Result<Self> {
         let mut starts = vec![0; range.len() + 2];
         for &row in columns.iter().flat_map(|x| x.rows) {
             starts[row as usize - range.start + 2] += 1;
         }
         (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
-        let mut entries = try_filled((0, T::default()), starts[range.len() + 1])?;
+        let mut entries = try_filled((0, 0.0), starts[range.len() + 1])?;
         for (j, column) in columns.iter().enumerate() {
             for (row, x) in column.iter() {
                 let next = &mut starts[row - range.start + 1];
-                entries[*next] = (j as u32, convert(j, x));
+                entries[*next] = (j as u32, x);
                 *next += 1;
             }
         }
         starts.pop();
         Ok(Self { starts, entries })
     }
+}
 
+impl<T> Lines<T> {
     #[inline(always)]
     pub fn line(&self, index: usize) -> &[(u32, T)] {
         &self.entries[self.starts[index]..self.starts[index + 1]]

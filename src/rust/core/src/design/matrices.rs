@@ -5,19 +5,21 @@ use crate::kernels::sparse::Entries;
 use crate::kernels::{dense, prefetch_lines, FIRST_LEVEL};
 use crate::runtime::{Runtime, Shortcut};
 use crate::{Error, Result};
+use std::borrow::Cow;
 
 /// How many columns ahead their entries are asked for.
 const AHEAD: usize = 12;
 
 /// Column-major.
 pub struct DenseMatrix<'a> {
-    values: &'a [f64],
+    values: Cow<'a, [f64]>,
     rows: usize,
     columns: usize,
 }
 
 impl<'a> DenseMatrix<'a> {
-    pub fn new(values: &'a [f64], rows: usize, columns: usize) -> Self {
+    pub fn new(values: impl Into<Cow<'a, [f64]>>, rows: usize, columns: usize) -> Self {
+        let values = values.into();
         assert_eq!(values.len(), rows * columns);
         Self { values, rows, columns }
     }

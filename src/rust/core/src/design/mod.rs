@@ -4,9 +4,11 @@
 //! and Gram matrices are then taken on lists of standardized columns, or `Predictor`s. A `Stream`
 //! is dear to read: it holds chosen columns as a `Matrix`, and makes whole passes.
 
+mod blocks;
 mod calls;
 mod column;
 mod combine;
+mod compacted;
 mod gram;
 mod groups;
 mod lines;
@@ -19,6 +21,7 @@ mod predictor;
 mod products;
 mod recoded;
 mod rounding;
+mod rows;
 mod sketch;
 mod standardized;
 pub mod stream;
@@ -26,11 +29,13 @@ pub mod stream;
 mod tests;
 mod transform;
 
+pub use blocks::BlockProducts;
 pub use calls::Calls;
 pub use column::Column;
 pub use combine::combine;
+pub use compacted::Compacted;
 pub use gram::{add_outer_square, add_row_products, cross_products, panel_width, row_cost};
-pub use gram::{weighted_cross, weighted_gram, write_gram_columns};
+pub use gram::{gram_by_rows, weighted_cross, weighted_gram, write_gram_columns};
 pub use groups::Groups;
 pub use lines::Lines;
 pub use matrices::{DenseMatrix, SparseMatrix};
@@ -40,6 +45,7 @@ pub use predictor::{Predictor, Values};
 pub use products::{cost, products};
 use recoded::products_of_matrix;
 pub use recoded::Recoded;
+pub use rows::{Rows, Share};
 pub use sketch::{RoundedVector, Sketch};
 pub use standardized::Standardized;
 pub use stream::Stream;

@@ -4,7 +4,7 @@
 use super::{products, Calls, Column, Matrix, Predictor, Transform};
 use crate::error::try_filled;
 use crate::kernels::two_bit::{self, LOW_BITS, WORD_ROWS};
-use crate::runtime::{Runtime, Shortcut, Tuning};
+use crate::runtime::{Runtime, Shortcut};
 use crate::Result;
 
 /// The columns that are tried first, and how many of them may fail.
@@ -119,7 +119,7 @@ pub fn products_of_matrix(
     let predictors: Vec<Predictor> = columns.iter().map(predictor).collect();
     let mut out = vec![0.0; columns.len()];
     if !out.is_empty() {
-        products(&Runtime::new(1, None, Tuning::default()), &predictors, v, v.len(), &mut out);
+        products(&Runtime::serial(), &predictors, v, v.len(), &mut out);
     }
     out
 }

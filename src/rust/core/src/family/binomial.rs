@@ -1,6 +1,6 @@
 use super::{
-    diagonal_product, mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, Product,
-    RowLoss, CURVATURE_FLOOR,
+    diagonal_product, mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, Mergeable,
+    Product, RowLoss, CURVATURE_FLOOR,
 };
 use crate::kernels::elementary::{exp, ln_1p_unit};
 use crate::kernels::{dense, kernel};
@@ -23,21 +23,28 @@ impl<'a> Binomial<'a> {
 
 kernel! {
     /// Uses the probability of the less likely class, as one near 1 would lose precision.
-    fn logistic(_, y: &[f64], w: &[f64], eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
+    fn logistic(simd, y: &[f64], w: &[f64], eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
+        // Three short loops keep the processor busier than one long one.
+        for (odds, eta) in residual.iter_mut().zip(eta) {
+            *odds = exp(simd, -eta.abs());
+        }
+        for (log, &odds) in loss.iter_mut().zip(&*residual) {
+            *log = ln_1p_unit(simd, odds);
+        }
         let rows = y.iter().zip(w).zip(eta);
         for (((y, w), eta), (residual, loss)) in rows.zip(residual.iter_mut().zip(loss)) {
-            let odds = exp(-eta.abs());
+            let odds = *residual;
             let (unlikely, sign) = if *eta > 0.0 { (1.0 - y, -1.0) } else { (*y, 1.0) };
             *residual = sign * w * (unlikely - odds / (1.0 + odds));
-            *loss = w * (ln_1p_unit(odds) + unlikely * eta.abs());
+            *loss = w * (*loss + unlikely * eta.abs());
         }
     }
 }
 
 kernel! {
-    fn variances(_, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
+    fn variances(simd, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
         for ((out, w), eta) in out.iter_mut().zip(w).zip(eta) {
-            let odds = exp(-eta.abs());
+            let odds = exp(simd, -eta.abs());
             *out = w * (odds / ((1.0 + odds) * (1.0 + odds)) + floor);
         }
     }
@@ -65,6 +72,14 @@ impl Family for Binomial<'_> {
         let mut bound = vec![0.0; eta.len()];
         variances(self.weights, eta, CURVATURE_FLOOR, &mut bound);
         Ok(Curvature::diagonal(bound))
+    }
+
+    fn mergeable(&self) -> Option<Mergeable<'_>> {
+        Some(Mergeable {
+            y: self.y,
+            has_log_link: false,
+            build: |y, w| Box::new(Binomial::new(y, w)),
+        })
     }
 
     fn hessian(&self, eta: &[f64]) -> Result<Product> {

@@ -7,7 +7,7 @@
 
 use super::risk_sets::{Network, Node};
 use super::{Curvature, Family, Product, CURVATURE_FLOOR};
-use crate::kernels::elementary::exp;
+use crate::kernels::elementary::{exp, ln};
 use crate::kernels::{dense, kernel};
 use crate::Result;
 use std::sync::Arc;
@@ -149,19 +149,19 @@ impl Cox {
     }
 
     fn risks(&self, eta: &[f64]) -> Risks {
-        let used = eta.iter().zip(&self.weights).filter(|row| *row.1 > 0.0);
-        let (least, top) = used
-            .fold((f64::MAX, f64::MIN), |(least, top), (&eta, _)| (least.min(eta), top.max(eta)));
-        let (network, tops, of_rows) = if top - least < COMMON_SPAN {
-            let mut of_rows = vec![0.0; eta.len()];
-            write_risks(&self.weights, eta, top, &mut of_rows);
-            (self.network.clone(), Tops::Common(top), of_rows)
+        let (least, top) = extremes(&self.weights, eta);
+        let mut sums = vec![0.0; self.network.nodes()];
+        let (network, tops) = if top - least < COMMON_SPAN {
+            write_risks(&self.weights, eta, top, &mut sums);
+            (self.network.clone(), Tops::Common(top))
         } else {
+            sums[..eta.len()].copy_from_slice(&self.weights);
             let (network, tops) = self.network.in_own_units(eta);
-            (network.into(), Tops::ByNode(tops), self.weights.clone())
+            (network.into(), Tops::ByNode(tops))
         };
-        let totals = gather(&network, &self.terms, of_rows.iter().copied());
-        Risks { network, tops, of_rows, totals }
+        let totals = gather(&network, &self.terms, &mut sums);
+        sums.truncate(eta.len());
+        Risks { network, tops, of_rows: sums, totals }
     }
 
     /// Each term adds `weight/total` to the cumulative hazard.
@@ -171,8 +171,10 @@ impl Cox {
 
     /// Each row's expected deaths, which are its risk times its cumulative hazard.
     fn expected_deaths(&self, risks: &Risks, steps: &[f64]) -> Vec<f64> {
-        let hazards = scatter(&risks.network, &self.terms, steps.iter().copied());
-        risks.of_rows.iter().zip(hazards).map(|(risk, hazard)| risk * hazard).collect()
+        let mut hazards = scatter(&risks.network, &self.terms, steps.iter().copied());
+        hazards.truncate(risks.of_rows.len());
+        dense::multiply_by(&mut hazards, &risks.of_rows);
+        hazards
     }
 
     /// `H = diag(expected deaths) − Σ_terms weight·ππᵀ`, for π the shares of the risk.
@@ -186,7 +188,9 @@ impl Cox {
         let terms = self.terms.clone();
         let product = move |v: &[f64], out: &mut [f64]| {
             let Risks { network, of_rows, totals, .. } = &risks;
-            let sums = gather(network, &terms, of_rows.iter().zip(v).map(|(risk, v)| risk * v));
+            let mut sums = vec![0.0; network.nodes()];
+            dense::multiply(&mut sums, of_rows, v);
+            let sums = gather(network, &terms, &mut sums);
             let means = sums.iter().zip(totals).map(|(sum, total)| sum / total);
             let shares = scatter(network, &terms, means.zip(&steps).map(|(m, step)| m * step));
             let rows = diagonal.iter().zip(v).zip(of_rows.iter().zip(shares));
@@ -211,20 +215,42 @@ impl Cox {
 }
 
 kernel! {
-    fn write_risks(_, weights: &[f64], eta: &[f64], top: f64, out: &mut [f64]) {
+    fn write_risks(simd, weights: &[f64], eta: &[f64], top: f64, out: &mut [f64]) {
         for ((out, &w), eta) in out.iter_mut().zip(weights).zip(eta) {
-            let risk = w * exp(eta - top);
+            let risk = w * exp(simd, eta - top);
             *out = if w > 0.0 { risk } else { 0.0 };
         }
     }
 }
 
-/// Each term's sum of the rows' `values`.
-fn gather(network: &Network, terms: &[Term], values: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut sums = Vec::with_capacity(network.nodes());
-    sums.extend(values);
-    sums.resize(network.nodes(), 0.0);
-    network.gather(&mut sums);
+kernel! {
+    /// The least and the largest η of a row that has weight.
+    fn extremes(simd, weights: &[f64], eta: &[f64]) -> (f64, f64) {
+        let (weights, last_weights) = S::as_simd_f64s(weights);
+        let (eta, last) = S::as_simd_f64s(eta);
+        let last = (simd.partial_load_f64s(last_weights), simd.partial_load_f64s(last));
+        let mut least = simd.splat_f64s(f64::MAX);
+        let mut top = simd.splat_f64s(f64::MIN);
+        for (&w, &eta) in weights.iter().zip(eta).chain([(&last.0, &last.1)]) {
+            let is_used = simd.greater_than_f64s(w, simd.splat_f64s(0.0));
+            least = simd.min_f64s(least, simd.select_f64s(is_used, eta, simd.splat_f64s(f64::MAX)));
+            top = simd.max_f64s(top, simd.select_f64s(is_used, eta, simd.splat_f64s(f64::MIN)));
+        }
+        (simd.reduce_min_f64s(least), simd.reduce_max_f64s(top))
+    }
+}
+
+kernel! {
+    fn take_logs(simd, values: &mut [f64]) {
+        for value in values {
+            *value = ln(simd, *value);
+        }
+    }
+}
+
+/// Each term's sum of the rows' values, which begin the nodes' `sums`.
+fn gather(network: &Network, terms: &[Term], sums: &mut [f64]) -> Vec<f64> {
+    network.gather(sums);
     terms.iter().map(|term| sums[term.node]).collect()
 }
 
@@ -246,11 +272,12 @@ impl Family for Cox {
     }
 
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        let risks = self.risks(eta);
+        let mut risks = self.risks(eta);
         let expected = self.expected_deaths(&risks, &self.steps(&risks));
         residual.iter_mut().zip(expected).for_each(|(residual, expected)| *residual = -expected);
+        take_logs(&mut risks.totals);
         let terms = self.terms.iter().zip(&risks.totals);
-        let mut loss = terms.map(|(term, total)| term.weight * total.ln()).sum::<f64>();
+        let mut loss = terms.map(|(term, log)| term.weight * log).sum::<f64>();
         for &Death { row, node } in &self.deaths {
             let top = match &risks.tops {
                 Tops::Common(top) => *top,

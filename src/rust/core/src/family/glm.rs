@@ -171,45 +171,45 @@ impl Means {
 }
 
 kernel! {
-    fn write_means(_, link: Link, eta: &[f64], out: &mut Means) {
+    fn write_means(simd, link: Link, eta: &[f64], out: &mut Means) {
         let (least, most) = link.reach().unwrap_or_default();
         match link {
-            Link::Identity => out.fill(eta, #[inline(always)] |eta| [eta, 1.0 - eta, ln(eta), 1.0, 0.0]),
+            Link::Identity => out.fill(eta, #[inline(always)] |eta| [eta, 1.0 - eta, ln(simd, eta), 1.0, 0.0]),
             Link::Log => out.fill(eta, #[inline(always)] |eta| {
                 let eta = eta.clamp(least, most);
-                let mean = exp(eta);
+                let mean = exp(simd, eta);
                 [mean, 1.0 - mean, eta, mean, 1.0]
             }),
             Link::Inverse => out.fill(eta, #[inline(always)] |eta| {
                 let mean = 1.0 / eta;
-                [mean, 1.0 - mean, ln(mean), -mean * mean, -2.0 * mean]
+                [mean, 1.0 - mean, ln(simd, mean), -mean * mean, -2.0 * mean]
             }),
             Link::Power(power) => out.fill(eta, #[inline(always)] |eta| {
-                let log = ln(eta) / power;
-                let mean = exp(log);
+                let log = ln(simd, eta) / power;
+                let mean = exp(simd, log);
                 [mean, 1.0 - mean, log, mean / (power * eta), (1.0 / power - 1.0) / eta]
             }),
             Link::Logit => out.fill(eta, #[inline(always)] |eta| {
-                let odds = exp(eta.clamp(least, most));
+                let odds = exp(simd, eta.clamp(least, most));
                 let (mean, rest) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
-                [mean, rest, ln(mean), mean * rest, rest - mean]
+                [mean, rest, ln(simd, mean), mean * rest, rest - mean]
             }),
-            Link::Probit => out.fill(eta, |eta| {
+            Link::Probit => out.fill(eta, #[inline(always)] |eta| {
                 let eta = eta.clamp(least, most);
                 let (mean, rest) = symmetric(eta, 0.5 * erfc(eta.abs() * FRAC_1_SQRT_2));
-                [mean, rest, ln(mean), exp(-0.5 * eta * eta) / TAU.sqrt(), -eta]
+                [mean, rest, ln(simd, mean), exp(simd, -0.5 * eta * eta) / TAU.sqrt(), -eta]
             }),
-            Link::Cauchit => out.fill(eta, |eta| {
+            Link::Cauchit => out.fill(eta, #[inline(always)] |eta| {
                 let eta = eta.clamp(least, most);
                 let (mean, rest) = symmetric(eta, FRAC_1_PI * eta.abs().recip().atan());
                 let density = 1.0 / (1.0 + eta * eta);
-                [mean, rest, ln(mean), FRAC_1_PI * density, -2.0 * eta * density]
+                [mean, rest, ln(simd, mean), FRAC_1_PI * density, -2.0 * eta * density]
             }),
-            Link::Cloglog => out.fill(eta, |eta| {
-                let hazard = exp(eta.clamp(least, most));
+            Link::Cloglog => out.fill(eta, #[inline(always)] |eta| {
+                let hazard = exp(simd, eta.clamp(least, most));
                 let mean = -(-hazard).exp_m1();
-                let rest = exp(-hazard);
-                [mean, rest, ln(mean), hazard * rest, 1.0 - hazard]
+                let rest = exp(simd, -hazard);
+                [mean, rest, ln(simd, mean), hazard * rest, 1.0 - hazard]
             }),
         }
     }
@@ -264,7 +264,7 @@ impl Terms {
 }
 
 kernel! {
-    fn write_terms(_, glm: &Glm, first: usize, means: &Means, out: &mut Terms) {
+    fn write_terms(simd, glm: &Glm, first: usize, means: &Means, out: &mut Terms) {
         match glm.variance {
             Variance::Constant => out.fill(glm, first, means, #[inline(always)] |y, mean, _, _| {
                 [0.5 * (y - mean) * (y - mean), y - mean, 1.0, 0.0]
@@ -279,19 +279,19 @@ kernel! {
             Variance::Power(power) => {
                 let (of_mean, of_y) = (1.0 / (2.0 - power), 1.0 / (1.0 - power));
                 out.fill(glm, first, means, #[inline(always)] |y, mean, _, log| {
-                    let ratio = exp((1.0 - power) * log);
+                    let ratio = exp(simd, (1.0 - power) * log);
                     [ratio * (mean * of_mean - y * of_y), y - mean, ratio / mean, power / ratio]
                 })
             }
             Variance::Binomial => out.fill(glm, first, means, #[inline(always)] |y, mean, rest, log| {
-                let loss = -y * log - (1.0 - y) * ln(rest);
+                let loss = -y * log - (1.0 - y) * ln(simd, rest);
                 [loss, y * rest - (1.0 - y) * mean, 1.0 / (mean * rest), rest - mean]
             }),
             Variance::NegativeBinomial { theta } => {
                 let spread = 1.0 / theta;
                 out.fill(glm, first, means, #[inline(always)] |y, mean, _, log| {
                     let inflation = 1.0 + mean * spread;
-                    let loss = (y + theta) * ln(inflation) - y * log;
+                    let loss = (y + theta) * ln(simd, inflation) - y * log;
                     [loss, y - mean, 1.0 / (mean * inflation), 2.0 * inflation - 1.0]
                 })
             }
@@ -300,7 +300,7 @@ kernel! {
 }
 
 kernel! {
-    fn write_saturated(_, variance: Variance, y: &[f64], out: &mut [f64]) {
+    fn write_saturated(simd, variance: Variance, y: &[f64], out: &mut [f64]) {
         #[inline(always)]
         fn fill(y: &[f64], out: &mut [f64], of_row: impl Fn(f64) -> f64) {
             for (out, &y) in out.iter_mut().zip(y) {
@@ -308,21 +308,21 @@ kernel! {
             }
         }
         #[inline(always)]
-        fn entropy(y: f64) -> f64 {
-            if y == 0.0 { 0.0 } else { y * ln(y) }
+        fn entropy(simd: impl pulp::Simd, y: f64) -> f64 {
+            if y == 0.0 { 0.0 } else { y * ln(simd, y) }
         }
         match variance {
             Variance::Constant => {}
-            Variance::Power(1.0) => fill(y, out, #[inline(always)] |y| entropy(y) - y),
-            Variance::Power(2.0) => fill(y, out, #[inline(always)] |y| -1.0 - ln(y)),
+            Variance::Power(1.0) => fill(y, out, #[inline(always)] |y| entropy(simd, y) - y),
+            Variance::Power(2.0) => fill(y, out, #[inline(always)] |y| -1.0 - ln(simd, y)),
             Variance::Power(power) => fill(y, out, #[inline(always)] |y| {
-                let raised = if y == 0.0 && power < 2.0 { 0.0 } else { exp((2.0 - power) * ln(y)) };
+                let raised = if y == 0.0 && power < 2.0 { 0.0 } else { exp(simd, (2.0 - power) * ln(simd, y)) };
                 raised / ((1.0 - power) * (2.0 - power))
             }),
-            Variance::Binomial => fill(y, out, #[inline(always)] |y| entropy(y) + entropy(1.0 - y)),
+            Variance::Binomial => fill(y, out, #[inline(always)] |y| entropy(simd, y) + entropy(simd, 1.0 - y)),
             // The deviance of MASS's family has no `y·ln y` below 1.
             Variance::NegativeBinomial { theta } => fill(y, out, #[inline(always)] |y| {
-                entropy(y.max(1.0)) - (y + theta) * ln(1.0 + y / theta)
+                entropy(simd, y.max(1.0)) - (y + theta) * ln(simd, 1.0 + y / theta)
             }),
         }
     }

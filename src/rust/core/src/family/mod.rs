@@ -61,6 +61,11 @@ pub trait Family: Sync {
         None
     }
 
+    /// What is needed to merge rows that have equal x, if the loss allows that.
+    fn mergeable(&self) -> Option<Mergeable<'_>> {
+        None
+    }
+
     /// Whether the Hessian in η is diagonal.
     fn is_separable(&self) -> bool {
         true
@@ -89,6 +94,14 @@ pub trait Family: Sync {
     fn is_quadratic(&self) -> bool {
         self.least_squares_targets().is_some()
     }
+}
+
+/// A loss that is a sum over the rows, and is linear in y but for a constant.
+pub struct Mergeable<'a> {
+    pub y: &'a [f64],
+    pub has_log_link: bool,
+    /// The same loss, for other y and weights.
+    pub build: for<'m> fn(&'m [f64], &'m [f64]) -> Box<dyn Family + 'm>,
 }
 
 /// A loss on one response that is a sum over the rows.

@@ -1,8 +1,10 @@
-use super::{mean_offset, weighted_entropy, Curvature, Family, Product, CURVATURE_FLOOR};
-use crate::kernels::elementary::exp;
+use super::{
+    mean_offset, weighted_entropy, Curvature, Family, Mergeable, Product, CURVATURE_FLOOR,
+};
+use crate::kernels::elementary::{exp, ln};
 use crate::kernels::{dense, kernel};
 use crate::Result;
-use ndarray::{ArrayView2, Axis};
+use std::ops::Range;
 
 /// The symmetric softmax model. Each row's `y` sums to 1 over the classes.
 pub struct Multinomial<'a> {
@@ -11,11 +13,46 @@ pub struct Multinomial<'a> {
     saturated: f64,
 }
 
+/// The rows that are evaluated at a time, which stay in the cache from class to class.
+const RUN: usize = 256;
+
 kernel! {
-    fn exp_below(_, eta: &[f64], top: &[f64], out: &mut [f64], totals: &mut [f64]) {
-        for ((out, total), (eta, top)) in out.iter_mut().zip(totals).zip(eta.iter().zip(top)) {
-            *out = exp(eta - top);
-            *total += *out;
+    /// Writes the class probabilities of the rows in `chosen`, and each row's `ln Σ exp(η − max η)` and
+    /// `max η`.
+    fn softmax(simd, eta: &[f64], rows: usize, chosen: Range<usize>, out: &mut [f64]) -> [[f64; RUN]; 2] {
+        let mut top = [f64::MIN; RUN];
+        let mut totals = [0.0; RUN];
+        for eta in eta.chunks(rows) {
+            for (top, &eta) in top.iter_mut().zip(&eta[chosen.clone()]) {
+                *top = if eta > *top { eta } else { *top };
+            }
+        }
+        for (eta, out) in eta.chunks(rows).zip(out.chunks_mut(rows)) {
+            let etas = eta[chosen.clone()].iter().zip(&top);
+            for ((out, total), (eta, top)) in out[chosen.clone()].iter_mut().zip(&mut totals).zip(etas) {
+                *out = exp(simd, eta - top);
+                *total += *out;
+            }
+        }
+        let mut logs = [0.0; RUN];
+        for (log, total) in logs.iter_mut().zip(&mut totals[..chosen.len()]) {
+            *log = ln(simd, *total);
+            *total = total.recip();
+        }
+        for out in out.chunks_mut(rows) {
+            out[chosen.clone()].iter_mut().zip(&totals).for_each(|(p, per_total)| *p *= per_total);
+        }
+        [logs, top]
+    }
+}
+
+kernel! {
+    /// Turns one class's probabilities into residuals, and adds its terms of the loss.
+    fn add_class(_, y: &[f64], w: &[f64], eta: &[f64], top: &[f64], p: &mut [f64], terms: &mut [f64]) {
+        let rows = y.iter().zip(w).zip(eta.iter().zip(top));
+        for (((y, w), (eta, top)), (p, term)) in rows.zip(p.iter_mut().zip(terms)) {
+            *term += y * (top - eta);
+            *p = w * (y - *p);
         }
     }
 }
@@ -25,20 +62,15 @@ impl<'a> Multinomial<'a> {
         Self { y, weights, saturated: weighted_entropy(y.iter().copied(), weights) }
     }
 
-    /// Writes the class probabilities, and returns each row's `max η` and `Σ exp(η − max η)`.
-    fn softmax(&self, eta: &[f64], out: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
+    fn runs(&self) -> impl Iterator<Item = Range<usize>> {
         let rows = self.weights.len();
-        let by_class = ArrayView2::from_shape((self.responses(), rows), eta);
-        let by_class = by_class.expect("η has one vector per class");
-        let top = by_class.fold_axis(Axis(0), f64::MIN, |&a, &b| a.max(b)).to_vec();
-        let mut totals = vec![0.0; rows];
-        for (eta, out) in eta.chunks(rows).zip(out.chunks_mut(rows)) {
-            exp_below(eta, &top, out, &mut totals);
-        }
-        for out in out.chunks_mut(rows) {
-            out.iter_mut().zip(&totals).for_each(|(p, total)| *p /= total);
-        }
-        (top, totals)
+        (0..rows).step_by(RUN).map(move |first| first..rows.min(first + RUN))
+    }
+
+    fn probabilities(&self, eta: &[f64]) -> Vec<f64> {
+        let mut p = vec![0.0; eta.len()];
+        self.runs().for_each(|chosen| _ = softmax(eta, self.weights.len(), chosen, &mut p));
+        p
     }
 }
 
@@ -75,22 +107,28 @@ impl Family for Multinomial<'_> {
 
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
         let rows = self.weights.len();
-        let (top, mut terms) = self.softmax(eta, residual);
-        terms.iter_mut().for_each(|total| *total = total.ln());
-        let classes = self.y.chunks(rows).zip(eta.chunks(rows));
-        for ((y, eta), residual) in classes.zip(residual.chunks_mut(rows)) {
-            for i in 0..rows {
-                terms[i] += y[i] * (top[i] - eta[i]);
-                residual[i] = self.weights[i] * (y[i] - residual[i]);
+        let mut loss = self.saturated;
+        for chosen in self.runs() {
+            let [mut terms, top] = softmax(eta, rows, chosen.clone(), residual);
+            let weights = &self.weights[chosen.clone()];
+            for first in (chosen.start..eta.len()).step_by(rows) {
+                add_class(
+                    &self.y[first..],
+                    weights,
+                    &eta[first..],
+                    &top,
+                    &mut residual[first..],
+                    &mut terms,
+                );
             }
+            loss += dense::dot(weights, &terms);
         }
-        Ok(self.saturated + dense::dot(&terms, self.weights))
+        Ok(loss)
     }
 
     /// `diag(p) − ppᵀ ⪯ diag(2p(1 − p))`, by diagonal dominance.
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
-        let mut p = vec![0.0; eta.len()];
-        self.softmax(eta, &mut p);
+        let p = self.probabilities(eta);
         let bound = p.iter().zip(self.weights.iter().cycle());
         let bound = bound.map(|(p, w)| w * (2.0 * p * (1.0 - p) + CURVATURE_FLOOR)).collect();
         let weights = self.weights.to_vec();
@@ -99,9 +137,16 @@ impl Family for Multinomial<'_> {
         Ok(Curvature { bound, coupled: Some(Box::new(product)) })
     }
 
+    fn mergeable(&self) -> Option<Mergeable<'_>> {
+        Some(Mergeable {
+            y: self.y,
+            has_log_link: false,
+            build: |y, w| Box::new(Multinomial::new(y, w)),
+        })
+    }
+
     fn hessian(&self, eta: &[f64]) -> Result<Product> {
-        let mut p = vec![0.0; eta.len()];
-        self.softmax(eta, &mut p);
+        let p = self.probabilities(eta);
         let weights = self.weights.to_vec();
         Ok(Box::new(move |v, out| softmax_product(&p, &weights, 0.0, v, out)))
     }

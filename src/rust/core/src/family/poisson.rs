@@ -1,4 +1,6 @@
-use super::{diagonal_product, sum_of_terms, Curvature, Family, Product, RowLoss, CURVATURE_FLOOR};
+use super::{
+    diagonal_product, sum_of_terms, Curvature, Family, Mergeable, Product, RowLoss, CURVATURE_FLOOR,
+};
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
 use crate::Result;
@@ -20,19 +22,19 @@ impl<'a> Poisson<'a> {
 }
 
 kernel! {
-    fn log_linear(_, family: &Poisson, at: usize, eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
+    fn log_linear(simd, family: &Poisson, at: usize, eta: &[f64], residual: &mut [f64], loss: &mut [f64]) {
         let rows = family.y[at..].iter().zip(&family.log_y[at..]).zip(family.weights[at..].iter().zip(eta));
         for (((y, log_y), (w, eta)), (residual, loss)) in rows.zip(residual.iter_mut().zip(loss)) {
-            *residual = w * (y - exp(*eta));
+            *residual = w * (y - exp(simd, *eta));
             *loss = w * y * (log_y - eta) - *residual;
         }
     }
 }
 
 kernel! {
-    fn variances(_, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
+    fn variances(simd, w: &[f64], eta: &[f64], floor: f64, out: &mut [f64]) {
         for ((out, w), &eta) in out.iter_mut().zip(w).zip(eta) {
-            *out = w * (exp(eta) + floor);
+            *out = w * (exp(simd, eta) + floor);
         }
     }
 }
@@ -58,6 +60,14 @@ impl Family for Poisson<'_> {
         let mut bound = vec![0.0; eta.len()];
         variances(self.weights, eta, CURVATURE_FLOOR * self.mean, &mut bound);
         Ok(Curvature::diagonal(bound))
+    }
+
+    fn mergeable(&self) -> Option<Mergeable<'_>> {
+        Some(Mergeable {
+            y: self.y,
+            has_log_link: true,
+            build: |y, w| Box::new(Poisson::new(y, w)),
+        })
     }
 
     fn hessian(&self, eta: &[f64]) -> Result<Product> {

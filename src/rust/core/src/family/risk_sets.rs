@@ -9,7 +9,6 @@
 //! parts is the entry to a chain. The whole blocks are split once more, at the index with the
 //! most trailing zero bits. That makes at most seven links for a row, and about as many for a time.
 
-use crate::kernels::elementary::exp;
 use std::ops::Range;
 
 const BLOCK: usize = 8;
@@ -143,7 +142,7 @@ impl Network {
         }
         let mut scaled = self.clone();
         for link in &mut scaled.links {
-            link.share *= exp(tops[link.from as usize] - tops[link.to as usize]);
+            link.share *= (tops[link.from as usize] - tops[link.to as usize]).max(-700.0).exp();
         }
         (scaled, tops)
     }

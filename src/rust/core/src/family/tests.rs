@@ -102,8 +102,8 @@ proptest! {
     #[test]
     fn the_logarithm_matches_the_library(power in -700.0..700.0f64) {
         for x in [power.exp(), (power / 700.0).exp()] {
-            prop_assert!((ln(x) - x.ln()).abs() <= 4.0 * f64::EPSILON * x.ln().abs().max(1.0));
-            prop_assert!(ln(-x).is_nan() && ln(0.0).is_nan());
+            prop_assert!((ln(pulp::Scalar::new(), x) - x.ln()).abs() <= 4.0 * f64::EPSILON * x.ln().abs().max(1.0));
+            prop_assert!(ln(pulp::Scalar::new(), -x).is_nan() && ln(pulp::Scalar::new(), 0.0).is_nan());
         }
     }
 

@@ -17,6 +17,8 @@ const LANES: usize = 8;
 
 /// Some rows of some columns. A sparse column stays sparse.
 pub struct Excerpt {
+    height: usize,
+    entries: usize,
     values: Vec<f64>,
     rows: Vec<i32>,
     /// For each column, the place of its values, and of its first row if it is sparse.
@@ -51,17 +53,8 @@ impl Excerpt {
             values.resize(first + count.next_multiple_of(LANES), 0.0);
             places.push((first..first + count, None));
         }
-        Ok(Self { values, rows, places })
-    }
-
-    #[inline(always)]
-    pub fn column(&self, index: usize) -> Column<'_> {
-        let (range, first_row) = &self.places[index];
-        let values = &self.values[range.clone()];
-        match *first_row {
-            Some(at) => Column::Sparse(Entries { rows: &self.rows[at..][..values.len()], values }),
-            None => Column::Dense(values),
-        }
+        let entries = places.iter().map(|place| place.0.len()).sum();
+        Ok(Self { height: count, entries, values, rows, places })
     }
 
     /// `out += Xβ`, where column j of X is at `slots[j]`, and `out` is padded as a column is.
@@ -79,6 +72,30 @@ impl Excerpt {
             add_runs::<{ 4 * LANES }>(&self.values, &terms, long);
             add_runs::<LANES>(&self.values[long.len()..], &terms, rest);
         }
+    }
+}
+
+impl Matrix for Excerpt {
+    fn rows(&self) -> usize {
+        self.height
+    }
+
+    fn columns(&self) -> usize {
+        self.places.len()
+    }
+
+    #[inline(always)]
+    fn column(&self, index: usize) -> Column<'_> {
+        let (range, first_row) = &self.places[index];
+        let values = &self.values[range.clone()];
+        match *first_row {
+            Some(at) => Column::Sparse(Entries { rows: &self.rows[at..][..values.len()], values }),
+            None => Column::Dense(values),
+        }
+    }
+
+    fn entries(&self) -> usize {
+        self.entries
     }
 }
 

@@ -4,14 +4,11 @@
 //! The offset and the mean move out of y. For tall x, the loss depends on the data only
 //! through `G = [Z y]ᵀW[Z y]`, so any R with `RᵀR = G` can stand in for the N rows.
 
-use super::role::{Role, SharedWork};
 use super::shared_gram::SharedGram;
-use crate::design::{self, Column, DenseMatrix, Matrix, Predictor};
+use crate::design::{self, Column, DenseMatrix, Matrix, Predictor, Standardized};
 use crate::error::try_filled;
-use crate::family::Gaussian;
 use crate::kernels::dense;
-use crate::path::{self, Task};
-use crate::problem::{Lambdas, Path, Problem};
+use crate::problem::{Lambdas, Problem};
 use crate::runtime::Runtime;
 use crate::{Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -20,6 +17,8 @@ use faer::{Mat, Par};
 
 /// The factoring cannot be interrupted; at this size it takes well under a second.
 const MOST_COLUMNS: usize = 2500;
+/// The cost of a sparse entry in a product, in dense multiply-adds.
+const SPARSE_ENTRY_COST: usize = 4;
 
 /// The Gram matrix costs about p/10 passes over x, and a λ without it about 5 passes over
 /// the active columns.
@@ -32,54 +31,56 @@ pub fn should_compress(matrix: &dyn Matrix, problem: &Problem) -> bool {
     let passes = 5 * (options.lambdas.count() + 4);
     problem.family.is_quadratic()
         && p <= MOST_COLUMNS
-        && matrix.entries() >= 2 * p * (p + 8)
+        && matrix.entries() * if matrix.is_dense() { 1 } else { SPARSE_ENTRY_COST }
+            >= 2 * p * (p + 8)
         && p * p <= 10 * passes * most_active.min(p)
 }
 
-/// Compresses if it is given a `role` in that. The first of several fits returns its Gram matrix.
-pub(super) fn extend(
-    runtime: &Runtime,
-    mut task: Task,
-    y: &[f64],
-    role: Option<Role>,
-    path: &mut Path,
-) -> Result<Option<SharedGram>> {
-    let (mut y, weights) = (y.to_vec(), task.problem.weights);
-    if let Some(offset) = task.problem.offset.take() {
-        dense::axpy(&mut y, -1.0, offset);
+pub struct LeastSquares {
+    /// The responses less their offset and their `means`, or what stands in for those.
+    pub y: Vec<f64>,
+    pub means: Vec<f64>,
+    /// R without its responses, and a weight of 1 for each of its rows.
+    pub root: Option<(DenseMatrix<'static>, Vec<f64>)>,
+    pub gram: Option<SharedGram>,
+}
+
+impl LeastSquares {
+    /// Takes the offset out of the `problem`, if its loss is least squares.
+    pub fn new(problem: &mut Problem) -> Option<Self> {
+        let mut y = problem.family.least_squares_targets()?.to_vec();
+        let weights = problem.weights;
+        if let Some(offset) = problem.offset.take() {
+            dense::axpy(&mut y, -1.0, offset);
+        }
+        let centre =
+            |y: &mut [f64]| if problem.has_intercept { remove_mean(y, weights) } else { 0.0 };
+        let means = y.chunks_mut(weights.len()).map(centre).collect();
+        let sizes = y.iter().zip(weights.iter().cycle()).map(|(y, w)| w * y.abs());
+        problem.residual_scale.get_or_insert(sizes.sum());
+        Some(Self { y, means, root: None, gram: None })
     }
-    let centre =
-        |y: &mut [f64]| if task.problem.has_intercept { remove_mean(y, weights) } else { 0.0 };
-    let means: Vec<f64> = y.chunks_mut(weights.len()).map(centre).collect();
-    let sizes = y.iter().zip(weights.iter().cycle()).map(|(y, w)| w * y.abs());
-    task.problem.residual_scale.get_or_insert(sizes.sum());
-    let task = Task { response_means: &means, ..task };
-    let Some(role) = role else {
-        let problem = Problem { family: &Gaussian { y: &y, weights }, ..task.problem };
-        return path::extend(runtime, &Task { problem, ..task }, path).map(|()| None);
-    };
-    let p = task.x.matrix.columns();
-    let responses = y.chunks(weights.len()).map(|y| Predictor::new(Column::Dense(y), 0.0, 1.0));
-    let all: Vec<Predictor> = (0..p).map(|j| task.x.predictor(j)).chain(responses).collect();
-    let derived = match role {
-        Role::Fold(SharedWork { gram: Some(whole), .. }) => whole.of_fold(runtime, task.x, &all)?,
-        _ => None,
-    };
-    let gram = derived.map_or_else(|| design::weighted_gram(runtime, &all, weights), Ok)?;
-    let shared = matches!(role, Role::First)
-        .then(|| SharedGram::new(runtime, task.x, &all[..p], &gram))
-        .transpose()?;
-    let (root, rows) = square_root(gram)?;
-    let (z, y) = root.split_at(rows * p);
-    let weights = &vec![1.0; rows];
-    let matrix = DenseMatrix::new(z, rows, p);
-    let problem = Problem { family: &Gaussian { y, weights }, weights, ..task.problem };
-    path::extend(
-        runtime,
-        &Task { problem, x: &task.x.replaced_by(&matrix, weights), sketch: None, ..task },
-        path,
-    )?;
-    Ok(shared)
+
+    /// Finds R, for a fold from the Gram matrix of the `whole` fit. It keeps its own if it `has_folds`.
+    pub fn compress(
+        &mut self,
+        runtime: &Runtime,
+        x: &Standardized,
+        whole: Option<&SharedGram>,
+        has_folds: bool,
+    ) -> Result<()> {
+        let p = x.matrix.columns();
+        let responses =
+            self.y.chunks(x.weights.len()).map(|y| Predictor::new(Column::Dense(y), 0.0, 1.0));
+        let all: Vec<Predictor> = (0..p).map(|j| x.predictor(j)).chain(responses).collect();
+        let derived = whole.map(|whole| whole.of_fold(runtime, x, &all)).transpose()?.flatten();
+        let gram = derived.map_or_else(|| design::weighted_gram(runtime, &all, x.weights), Ok)?;
+        self.gram = has_folds.then(|| SharedGram::new(runtime, x, &all[..p], &gram)).transpose()?;
+        let (mut root, rows) = square_root(gram)?;
+        self.y = root.split_off(rows * p);
+        self.root = Some((DenseMatrix::new(root, rows, p), vec![1.0; rows]));
+        Ok(())
+    }
 }
 
 /// Works about one of y's own values, so that a constant becomes exactly 0.

@@ -5,7 +5,7 @@
 //! that varies mostly in the held-out rows. Such columns, and y, are multiplied out directly.
 
 use super::held_out::Excerpt;
-use crate::design::{self, Predictor, Standardized, Transform};
+use crate::design::{self, Matrix, Predictor, Standardized, Transform};
 use crate::error::try_matrix;
 use crate::kernels::dense;
 use crate::runtime::{Runtime, Shortcut};

@@ -229,7 +229,9 @@ impl GraphDriver<'_> {
                     .map(|nodes| solve(nodes, runtime))
                     .collect::<Result<Vec<_>>>()?,
                 _ => runtime.quietly(|| {
-                    runtime.map_jobs(components.len(), |k, runtime| solve(&components[k], runtime))
+                    runtime.map_jobs((components.len(), usize::MAX), |k, runtime| {
+                        solve(&components[k], runtime)
+                    })
                 })?,
             };
         let solutions: Vec<Solution> = match solutions.into_iter().collect() {

@@ -102,6 +102,12 @@ kernel! {
 }
 
 kernel! {
+    pub fn absolute_sum(simd, x: &[f64]) -> f64 {
+        reduce(simd, (x, 0.0), x, #[inline(always)] |x, _, sum| simd.add_f64s(simd.abs_f64s(x), sum))
+    }
+}
+
+kernel! {
     /// `‖x − centre‖`.
     pub fn distance(simd, x: &[f64], centre: f64) -> f64 {
         let (head, tail) = S::as_simd_f64s(x);
@@ -137,35 +143,60 @@ kernel! {
 }
 
 kernel! {
-    /// `out += Σ_c multiples[c]·(columns[c] − centre)`.
-    pub fn add_columns<const C: usize>(
+    /// `out[v] += Σ_c multiples[v][c]·(columns[c] − centre)`.
+    pub fn add_tile<const C: usize, const V: usize>(
         simd,
-        out: &mut [f64],
+        out: [&mut [f64]; V],
         columns: &[Centred; C],
-        multiples: &[f64; C],
+        multiples: &[[f64; C]; V],
     ) {
-        let len = out.len();
-        let (head, tail) = S::as_mut_simd_f64s(out);
+        let len = out[0].len();
+        let steps = len / S::F64_LANES;
+        let out = out.map(#[inline(always)] |out| S::as_mut_simd_f64s(&mut out[..len]));
+        let out = out.map(#[inline(always)] |(head, tail)| (&mut head[..steps], tail));
         let zero = simd.splat_f64s(0.0);
-        let mut terms = [(&[][..], &[][..], zero, zero); C];
+        let mut terms = [(&[][..], &[][..], zero, [zero; V]); C];
         for c in 0..C {
-            let (x_head, x_tail) = S::as_simd_f64s(&columns[c].0[..len]);
-            let centre = simd.splat_f64s(columns[c].1);
-            terms[c] = (&x_head[..head.len()], x_tail, centre, simd.splat_f64s(multiples[c]));
-        }
-        for (i, out) in head.iter_mut().enumerate() {
-            let mut total = *out;
-            for &(x, _, centre, multiple) in &terms {
-                total = simd.mul_add_e_f64s(simd.sub_f64s(x[i], centre), multiple, total);
+            let (head, tail) = S::as_simd_f64s(&columns[c].0[..len]);
+            terms[c] = (&head[..steps], tail, simd.splat_f64s(columns[c].1), [zero; V]);
+            for v in 0..V {
+                terms[c].3[v] = simd.splat_f64s(multiples[v][c]);
             }
-            *out = total;
         }
-        let mut total = simd.partial_load_f64s(tail);
-        for &(_, x, centre, multiple) in &terms {
-            let x = simd.sub_f64s(simd.partial_load_f64s(x), centre);
-            total = simd.mul_add_e_f64s(x, multiple, total);
+        let mut totals = [zero; V];
+        for i in 0..steps {
+            for v in 0..V {
+                totals[v] = out[v].0[i];
+            }
+            for (x, _, centre, multiples) in &terms {
+                let x = simd.sub_f64s(x[i], *centre);
+                for v in 0..V {
+                    totals[v] = simd.mul_add_e_f64s(x, multiples[v], totals[v]);
+                }
+            }
+            for v in 0..V {
+                out[v].0[i] = totals[v];
+            }
         }
-        simd.partial_store_f64s(tail, total);
+        for (v, (_, tail)) in out.into_iter().enumerate().filter(|_| steps * S::F64_LANES < len) {
+            let mut total = simd.partial_load_f64s(tail);
+            for &(_, x, centre, multiples) in &terms {
+                let x = simd.sub_f64s(simd.partial_load_f64s(x), centre);
+                total = simd.mul_add_e_f64s(x, multiples[v], total);
+            }
+            simd.partial_store_f64s(tail, total);
+        }
+    }
+}
+
+/// `out += Σ_c multiples[c]·(columns[c] − centre)`.
+pub fn add_columns<const C: usize>(out: &mut [f64], columns: &[Centred; C], multiples: &[f64; C]) {
+    add_tile([out], columns, std::array::from_ref(multiples));
+}
+
+kernel! {
+    pub fn add_constant(_, out: &mut [f64], constant: f64) {
+        out.iter_mut().for_each(|out| *out += constant);
     }
 }
 

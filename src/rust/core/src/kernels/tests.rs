@@ -137,9 +137,9 @@ proptest! {
 
     #[test]
     fn exp_and_log_are_accurate(x in -700.0..700.0f64, t in 0.0..=1.0f64, power in 1..20) {
-        prop_assert!((elementary::exp(x) / x.exp() - 1.0).abs() < 1e-15);
+        prop_assert!((elementary::exp(pulp::Scalar::new(), x) / x.exp() - 1.0).abs() < 1e-15);
         let t = t.powi(power);
-        prop_assert!((elementary::ln_1p_unit(t) - t.ln_1p()).abs() <= 1e-15 * t);
+        prop_assert!((elementary::ln_1p_unit(pulp::Scalar::new(), t) - t.ln_1p()).abs() <= 1e-15 * t);
     }
 
     #[test]

@@ -41,7 +41,11 @@ fn rows_if_sparse(predictors: &[Predictor], rows: usize) -> Result<Option<Lines>
     predictors.iter().flat_map(|z| z.stored().rows).for_each(|&row| counts[row as usize] += 1);
     let pairs: usize = counts.iter().map(|count| count * count).sum();
     let pays = SCATTER_COST * pairs <= rows.saturating_mul(predictors.len().pow(2));
-    pays.then(|| Lines::of_rows(predictors, rows, |_, z| z)).transpose()
+    let mut lines = pays.then(|| Lines::of_rows(predictors, 0..rows)).transpose()?;
+    for (j, x) in lines.iter_mut().flat_map(|lines| &mut lines.entries) {
+        *x *= predictors[*j as usize].multiplier;
+    }
+    Ok(lines)
 }
 
 /// Visits each of `rows` with its entries in the columns that have a place, under that place.

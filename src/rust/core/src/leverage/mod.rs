@@ -236,7 +236,7 @@ impl<'a> Leverages<'a> {
             let from_last = |index, runtime: &Runtime| job(some[some.len() - 1 - index], runtime);
             results.extend(
                 runtime
-                    .quietly(|| runtime.map_jobs(some.len(), from_last))?
+                    .quietly(|| runtime.map_jobs((some.len(), usize::MAX), from_last))?
                     .into_iter()
                     .rev()
                     .flatten(),

@@ -121,6 +121,7 @@ impl Example {
                 limits: None,
             },
             residual_scale: None,
+            constant_loss: 0.0,
             options: Options {
                 validation: None,
                 lambdas: Lambdas::Given(&[]),

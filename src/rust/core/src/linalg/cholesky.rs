@@ -22,7 +22,7 @@ const LEAST_DAMPING: f64 = 1e-12;
 /// has read it, the next update must take every line of it back.
 const SHARING_PENALTY: usize = 80;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Cholesky {
     /// The variable in each slot.
     variables: Vec<usize>,
@@ -147,6 +147,13 @@ impl Cholesky {
             add_outer_product(corner.rb_mut(), rows.as_ref(), -1.0);
         }
         Ok(factor_in_place(corner))
+    }
+
+    /// Removes all but these `variables`.
+    pub fn keep_only(&mut self, variables: &[usize]) {
+        let mut leaves = vec![true; self.slots.len()];
+        variables.iter().filter(|&&v| self.contains(v)).for_each(|&v| leaves[v] = false);
+        self.remove(&self.occupants().flatten().filter(|&v| leaves[v]).collect::<Vec<_>>());
     }
 
     /// The rest of the factor absorbs the leaving columns, by one update of their rank.

@@ -2,14 +2,13 @@
 //! strategy of Tibshirani and others (2012), "Strong rules for discarding predictors in lasso-type
 //! problems".
 
-use super::predictor::{Extrapolation, Krylov, Lookahead, RidgeSubspace, RowSpace};
+use super::predictor::{Batch, Extrapolation, Krylov, RidgeSubspace, RowSpace};
 use super::predictor::{Outlook, PathPredictor, Prediction};
 use super::start::NOISE;
 use super::state::{PathState, MARGIN};
-use super::task::Task;
-use crate::design::CopyStore;
+use super::task::{Storage, Task};
 use crate::problem::{Lambdas, Path, Screen, Step, StopReason};
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::{FreeLists, Runtime, Shortcut};
 use crate::screening::Candidate;
 use crate::solver::Point;
 use crate::{Error, Result};
@@ -27,7 +26,7 @@ const NONCONVEX_RATIO: f64 = 0.9;
 const MANY_ENTERING: usize = 16;
 const ROUGH_SHARE: f64 = 0.05;
 
-struct Driver<'a> {
+pub struct Driver<'a> {
     state: PathState<'a>,
     /// Each λ starts from the first of these that has a prediction.
     predictors: Vec<Box<dyn PathPredictor>>,
@@ -35,6 +34,8 @@ struct Driver<'a> {
     candidates: Vec<Candidate>,
     /// The solution before the last, and its λ.
     earlier: Option<(f64, Point)>,
+    /// The passes that the path had taken before.
+    earlier_passes: usize,
 }
 
 /// A certified step, or why there is none.
@@ -42,32 +43,51 @@ type Attempt = std::result::Result<Step, StopReason>;
 
 /// Adds solutions to `path`, starting warm from its last one if it has any.
 pub fn extend(runtime: &Runtime, task: &Task, path: &mut Path) -> Result<()> {
-    let ones = vec![1.0; task.x.matrix.rows()];
-    let store = CopyStore::default();
-    let predictors: Vec<Box<dyn PathPredictor>> = vec![
-        Box::new(RowSpace::new(extend)),
-        Box::<Krylov>::default(),
-        Box::<RidgeSubspace>::default(),
-        Box::<Lookahead>::default(),
-        Box::new(Extrapolation),
-    ];
-    let state = PathState::start(runtime, task, path, &ones, &store)?;
-    let mut driver = Driver { state, predictors, candidates: Vec::new(), earlier: None };
-    match task.problem.options.lambdas {
-        _ if task.extent.most_steps == 0 => driver.state.record_start()?,
-        Lambdas::Relaxed(sets) => driver.state.refit(sets)?,
-        _ => driver.follow()?,
-    }
-    driver.state.path.passes += driver.state.solver.passes;
-    Ok(())
+    Driver::new(runtime, task, &Storage::new(task), path)?.advance(task.extent.most_steps)
 }
 
-impl Driver<'_> {
-    fn follow(&mut self) -> Result<()> {
+impl<'a> Driver<'a> {
+    pub fn new(
+        runtime: &'a Runtime<'a>,
+        task: &'a Task<'a>,
+        storage: &'a Storage,
+        path: &'a mut Path,
+    ) -> Result<Self> {
+        let predictors: Vec<Box<dyn PathPredictor>> = vec![
+            Box::new(RowSpace::new(extend)),
+            Box::<Krylov>::default(),
+            Box::<RidgeSubspace>::default(),
+            Box::<Batch>::default(),
+            Box::new(Extrapolation),
+        ];
+        let earlier_passes = path.passes;
+        let state = PathState::start(runtime, task, path, storage)?;
+        Ok(Self { state, predictors, candidates: Vec::new(), earlier: None, earlier_passes })
+    }
+
+    pub fn path(&mut self) -> &mut Path {
+        self.state.path
+    }
+
+    /// Goes on until the path has this many `steps`, or ends. It may then be asked for more.
+    pub fn advance(&mut self, steps: usize) -> Result<()> {
+        let _lists = self.state.runtime.takes(Shortcut::FreeLists).then(FreeLists::open);
+        match self.state.task.problem.options.lambdas {
+            _ if steps == 0 => self.state.record_start()?,
+            Lambdas::Relaxed(sets) => self.state.refit(sets)?,
+            _ => self.follow(steps)?,
+        }
+        self.state.path.passes = self.earlier_passes + self.state.solver.passes;
+        Ok(())
+    }
+
+    fn follow(&mut self, steps: usize) -> Result<()> {
         let extent = self.state.task.extent;
         let lambdas = self.state.path.lambdas.clone();
-        self.find_first_candidates()?;
-        while self.state.path.steps.len() < extent.most_steps {
+        if self.earlier.is_none() {
+            self.find_first_candidates()?;
+        }
+        while self.state.path.steps.len() < steps {
             let Some((_, next)) = self.state.path.next_lambdas() else { break };
             let coming =
                 &lambdas[self.state.path.steps.len()..lambdas.len().min(extent.most_steps)];

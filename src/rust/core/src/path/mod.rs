@@ -1,6 +1,5 @@
 //! Paths of solutions: the driver, what it starts from, and what it records.
 
-mod batches;
 mod copies;
 mod driver;
 mod predictor;
@@ -9,8 +8,9 @@ mod relaxed;
 mod saved;
 mod start;
 mod state;
+mod streamed;
 mod task;
 
-pub use batches::trace_streamed;
-pub use driver::extend;
-pub use task::{Extent, Task};
+pub use driver::{extend, Driver};
+pub use streamed::trace_streamed;
+pub use task::{Extent, Referee, Storage, Task};

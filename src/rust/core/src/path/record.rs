@@ -77,7 +77,8 @@ impl PathState<'_> {
         (step.df, step.exact_products, step.bounded_products) =
             (active.len(), effort.exact, effort.bounded);
         if self.path.null_deviance > 0.0 {
-            step.dev_ratio = 1.0 - 2.0 * point.loss / self.path.null_deviance;
+            step.dev_ratio =
+                1.0 - 2.0 * (point.loss + task.problem.constant_loss) / self.path.null_deviance;
         }
         if task.extent.is_partial {
             self.path.residuals.extend(&point.residual);

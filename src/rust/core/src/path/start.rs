@@ -2,8 +2,8 @@
 
 use super::copies::Copies;
 use super::state::{PathState, MARGIN, ROUNDING_ERROR};
-use super::task::Task;
-use crate::design::{CopyStore, Operator};
+use super::task::{Storage, Task};
+use crate::design::Operator;
 use crate::kernels::dense;
 use crate::penalty::{KktScale, ALPHA_FLOOR};
 use crate::problem::{Path, Problem, Start};
@@ -26,8 +26,7 @@ impl<'a> PathState<'a> {
         runtime: &'a Runtime<'a>,
         task: &'a Task<'a>,
         path: &'a mut Path,
-        ones: &'a [f64],
-        store: &'a CopyStore,
+        Storage { ones, copies }: &'a Storage,
     ) -> Result<Self> {
         let Task { problem: Problem { family, regularization, options, .. }, x, .. } = task;
         // Rounded copies of a third of the columns take a twelfth of a wide x.
@@ -36,10 +35,10 @@ impl<'a> PathState<'a> {
             .max(4 * rows)
             .min(x.matrix.columns() + 1)
             .min(task.extent.copy_bytes / (3 * rows));
-        let z = Operator::new(rows, Some((store, most_copies)));
+        let z = Operator::new(rows, Some((copies, most_copies)));
         let mut set = WorkingSet::new(z, family.responses(), regularization.penalty);
         if task.problem.has_intercept && std::ptr::eq(task.x, task.original) {
-            set.push_intercept(ones);
+            set.push_intercept(x.matrix.is_dense().then_some(&ones[..]));
         }
         set.factor_bytes = task.extent.factor_bytes;
         let mut state = Self {
@@ -81,7 +80,7 @@ impl<'a> PathState<'a> {
         let intercepts = has_intercept.then(|| family.starting_intercepts(offset));
         self.solver.start_at(intercepts.unwrap_or_default())?;
         self.solve_unpenalized(self.mean_residual(&self.solver.point)?, NULL_ACCURACY)?;
-        self.path.null_deviance = 2.0 * self.solver.point.loss;
+        self.path.null_deviance = 2.0 * (self.solver.point.loss + self.task.problem.constant_loss);
         self.path.null_residual = self.mean_residual(&self.solver.point)?;
         let is_unpenalized = |&group: &u32| self.regularization.factor(group) == 0.0;
         self.admit(self.screener.watched().filter(is_unpenalized).collect());
@@ -97,7 +96,7 @@ impl<'a> PathState<'a> {
         let eta = vec![reference; problem.weights.len()];
         let mut reference = Point { residual: eta.clone(), eta, ..Point::default() };
         let loss = problem.family.evaluate(&reference.eta, &mut reference.residual)?;
-        self.path.null_deviance = 2.0 * loss;
+        self.path.null_deviance = 2.0 * (loss + problem.constant_loss);
         self.path.null_residual = self.mean_residual(&reference)?;
         self.path.null_lambda = f64::INFINITY;
         let unpenalized = self.screener.watched().filter(|&g| regularization.factor(g) == 0.0);

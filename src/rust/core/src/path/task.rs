@@ -1,7 +1,8 @@
 //! What the driver is given.
 
-use crate::design::{Sketch, Standardized};
-use crate::problem::Problem;
+use crate::design::{CopyStore, Sketch, Standardized};
+use crate::problem::{Path, Problem};
+use crate::Result;
 
 /// A problem, on columns that are in memory and in the form that is cheapest to solve.
 #[derive(Clone, Copy)]
@@ -15,6 +16,30 @@ pub struct Task<'a> {
     pub response_means: &'a [f64],
     pub extent: Extent,
 }
+
+/// What a working set borrows, beside x: the intercept's column, and rounded copies of others.
+pub struct Storage {
+    pub(super) ones: Vec<f64>,
+    pub(super) copies: CopyStore,
+}
+
+impl Storage {
+    pub fn new(task: &Task) -> Self {
+        Self { ones: vec![1.0; task.x.matrix.rows()], copies: CopyStore::default() }
+    }
+}
+
+/// Decides how far fits go that advance together.
+#[derive(Clone, Copy)]
+pub struct Referee<'a> {
+    /// The steps that each path takes before the first review.
+    pub first_steps: usize,
+    pub review: &'a Review<'a>,
+}
+
+/// Is shown the paths so far. Returns the steps that each should have by the next review, or `None`
+/// to leave them as they are.
+pub type Review<'a> = dyn Fn(&[&Path]) -> Result<Option<Vec<usize>>> + 'a;
 
 /// How much of the path to fit.
 #[derive(Clone, Copy)]

@@ -27,6 +27,8 @@ pub struct Problem<'a> {
     pub regularization: Regularization<'a>,
     /// Stands in for the null model's mean absolute residual: for least squares, or a constant y.
     pub residual_scale: Option<f64>,
+    /// What the deviance includes beyond the loss of `family`, where rows have been merged.
+    pub constant_loss: f64,
     pub start: Option<Start<'a>>,
     pub options: Options<'a>,
 }

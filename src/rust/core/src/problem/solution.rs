@@ -27,7 +27,7 @@ impl SparseColumns {
             .map(|at| (self.rows[at] as u32, self.values[at]))
     }
 
-    pub(crate) fn take(&self, columns: Range<usize>) -> Self {
+    pub fn take(&self, columns: Range<usize>) -> Self {
         let starts = &self.starts[columns.start..=columns.end];
         let entries = starts[0] as usize..starts[columns.len()] as usize;
         Self {
@@ -54,7 +54,7 @@ pub(super) struct FirstActive {
     pub spread: f64,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Path {
     pub steps: Vec<Step>,
     /// For each λ, one per response.
@@ -78,7 +78,7 @@ pub struct Path {
     pub stop_reason: StopReason,
     pub unreached: Option<f64>,
     /// All the values that it sets out to fit.
-    pub(crate) lambdas: Vec<f64>,
+    pub lambdas: Vec<f64>,
     /// Those of the latest steps, until a pass has checked them.
     pub(crate) residuals: Vec<f64>,
     pub(super) entries: Vec<FirstActive>,
@@ -90,29 +90,16 @@ pub struct Path {
 impl Path {
     pub(crate) fn new(problem: &Problem, columns: usize) -> Result<Self> {
         Ok(Self {
-            steps: Vec::new(),
-            intercepts: Vec::new(),
-            parameters: Vec::new(),
             parameter_count: problem.family.parameter_count(),
             coefficients: vec![SparseColumns::empty(); problem.family.responses()],
-            null_deviance: 0.0,
-            null_lambda: 0.0,
-            null_residual: 0.0,
-            lost_constants: Vec::new(),
-            passes: 0,
-            file_passes: 0,
-            stop_reason: StopReason::Complete,
-            unreached: None,
-            lambdas: Vec::new(),
-            residuals: Vec::new(),
-            entries: Vec::new(),
             entry_of: try_filled(0, columns)?,
             has_entered: try_filled(false, problem.regularization.groups.all().len())?,
+            ..Self::default()
         })
     }
 
     /// The λ to fit next and the one after it, unless the path has ended.
-    pub(crate) fn next_lambdas(&self) -> Option<(f64, f64)> {
+    pub fn next_lambdas(&self) -> Option<(f64, f64)> {
         let lambda = *self
             .lambdas
             .get(self.steps.len())

@@ -1,7 +1,8 @@
 //! What is known of one solution, and why a path ends.
 
-#[derive(Clone, Copy, PartialEq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub enum StopReason {
+    #[default]
     Complete,
     DevianceExplained,
     NoGain,

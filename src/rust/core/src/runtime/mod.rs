@@ -4,11 +4,15 @@
 //! the thread count never changes a result. The threads live for one call, which keeps
 //! `fork` safe.
 
+mod free_lists;
 mod memory;
+mod rounds;
 mod team;
 mod tuning;
 
+pub use free_lists::FreeLists;
 pub use memory::{Allocator, Reserve};
+pub use rounds::Meeting;
 pub use tuning::{Shortcut, Tuning};
 
 use crate::{Error, Result};
@@ -59,6 +63,11 @@ impl<'a> Runtime<'a> {
             shared: Arc::default(),
             last_poll: Cell::new(Instant::now()),
         }
+    }
+
+    /// For one piece of some other runtime's work.
+    pub fn serial() -> Self {
+        Self::new(1, None, Tuning::default())
     }
 
     pub fn allows(&self, shortcut: Shortcut) -> bool {
@@ -154,20 +163,29 @@ impl<'a> Runtime<'a> {
         results.ok_or(Error::Interrupted)
     }
 
-    /// Runs whole jobs side by side, each with a single-threaded runtime of its own.
+    /// Makes runtimes of one thread that are cancelled with this one.
+    fn job_runtimes(&self) -> impl Fn(Option<&'a dyn Host>) -> Runtime<'a> + Sync + '_ {
+        let (shared, tuning) = (&self.shared, &self.tuning);
+        move |host| Runtime {
+            shared: shared.clone(),
+            shows_progress: Cell::new(false),
+            ..Runtime::new(1, host, tuning.clone())
+        }
+    }
+
+    /// Runs whole jobs side by side on at most `most_threads`, each with a single-threaded runtime
+    /// of its own.
     pub fn map_jobs<U: Send>(
         &self,
-        count: usize,
+        (count, most_threads): (usize, usize),
         job: impl Fn(usize, &Runtime) -> Result<U> + Sync,
     ) -> Result<Vec<U>> {
         let results: Vec<Mutex<Result<U>>> =
             (0..count).map(|_| Mutex::new(Err(Error::Interrupted))).collect();
         let (started, finished) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let (shared, tuning) = (&self.shared, &self.tuning);
-        let work = |host: Option<&dyn Host>, report: &dyn Fn(usize)| {
-            let runtime =
-                Runtime { shared: shared.clone(), ..Runtime::new(1, host, tuning.clone()) };
-            runtime.shows_progress.set(false);
+        let job_runtime = self.job_runtimes();
+        let work = |host: Option<&'a dyn Host>, report: &dyn Fn(usize)| {
+            let runtime = job_runtime(host);
             while runtime.check().is_ok() {
                 let index = started.fetch_add(1, Ordering::Relaxed);
                 let Some(slot) = results.get(index) else { break };
@@ -176,7 +194,7 @@ impl<'a> Runtime<'a> {
                 report(finished.fetch_add(1, Ordering::Relaxed) + 1);
             }
         };
-        self.share(count.saturating_sub(1), &|| work(None, &|_| ()), &mut || {
+        self.share(count.min(most_threads).saturating_sub(1), &|| work(None, &|_| ()), &mut || {
             work(self.host, &|done| self.progress(done, count))
         });
         self.check()?;

@@ -75,7 +75,7 @@ impl Team {
         let since = Instant::now();
         while matches!(board.task.try_write(), Err(TryLockError::WouldBlock)) {
             if since.elapsed() < LONG_WAIT {
-                std::hint::spin_loop();
+                pause();
             } else {
                 poll();
                 thread::sleep(Duration::from_micros(100));
@@ -104,7 +104,7 @@ impl Board {
                 drop(posted);
                 (seen, since) = (round, Instant::now());
             } else if since.elapsed() < LINGER {
-                std::hint::spin_loop();
+                pause();
             } else {
                 thread::park();
             }
@@ -118,4 +118,9 @@ impl Drop for Team {
         self.helpers.iter().for_each(|helper| helper.thread().unpark());
         self.helpers.drain(..).for_each(|helper| drop(helper.join()));
     }
+}
+
+/// Reading the clock takes time from a thread that shares the core, so it is done seldom.
+fn pause() {
+    (0..32).for_each(|_| std::hint::spin_loop());
 }

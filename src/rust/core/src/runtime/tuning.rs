@@ -20,9 +20,14 @@ shortcuts! {
     /// The inner methods that factor a matrix. Coordinate descent is always available.
     ActiveSet,
     Homotopy,
+    NormNewton,
     Woodbury,
     /// Dense columns of 0, 1 and 2 are copied into two bits.
     TwoBits,
+    /// Dense columns that are mostly 0 are copied into sparse form.
+    Compaction,
+    /// Equal rows of x are merged.
+    MergedRows,
     /// Tall least squares is reduced to p rows.
     Compression,
     /// Folds take their Gram matrices from that of all the rows.
@@ -47,8 +52,14 @@ shortcuts! {
     Extrapolation,
     /// Groups that violate on that line are admitted before the first solve.
     EarlyAdmission,
-    /// Sparse problems at eight λ are solved together, in single precision.
-    Lookahead,
+    /// A tall problem is solved at eight λ together, by Newton's method.
+    NewtonBatch,
+    /// Their Hessians are interpolated between two that have been computed.
+    HessianInterpolation,
+    /// The start of each is corrected by its model's error along the path.
+    SecantCorrection,
+    /// A sparse problem is solved at eight λ together, by conjugate gradients.
+    ConjugateBatch,
     /// A least-squares ridge is solved at every λ in one Krylov space.
     Krylov,
     /// A least-squares ridge starts from the span of its earlier steps.
@@ -65,6 +76,8 @@ shortcuts! {
     PackedColumns,
     /// A sparse matrix whose values are all equal lends the same few for every column.
     SharedValues,
+    /// A path keeps the small blocks of memory that it frees, for its next allocations.
+    FreeLists,
     /// The graphical lasso starts from the line through its last two solutions.
     GraphExtrapolation,
     /// The graphical lasso over-relaxes its sweeps.
@@ -86,12 +99,16 @@ pub struct Tuning {
     pub least_rounded_cost: usize,
     /// The entries of an x that no longer fits the shared cache, from which two bits pay.
     pub least_recoded_entries: usize,
-    /// The stored entries in a working set, from which looking ahead repays its setup.
-    pub least_lookahead_entries: usize,
+    /// The rows from which merging equal ones pays.
+    pub least_merged_rows: usize,
+    /// The stored entries in a working set, from which a batch repays its setup.
+    pub least_batched_entries: usize,
     /// The order of the largest matrix factored. With its Gram matrix it takes about 430 MB.
     pub largest_factor: usize,
     /// The fewest columns of a streamed x to hold, if memory allows: enough for a batch of λ.
     pub least_held: usize,
+    /// The memory that fits may keep while they wait for each other.
+    pub most_paused_bytes: usize,
 }
 
 impl Default for Tuning {
@@ -102,9 +119,11 @@ impl Default for Tuning {
             least_shared_work: 100_000,
             least_rounded_cost: 100_000,
             least_recoded_entries: 2_000_000,
-            least_lookahead_entries: 5000,
+            least_merged_rows: 1000,
+            least_batched_entries: 5000,
             largest_factor: 6000,
             least_held: 500,
+            most_paused_bytes: 2 << 30,
         }
     }
 }

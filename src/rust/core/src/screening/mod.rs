@@ -42,6 +42,8 @@ pub struct Screener<'a> {
     bounds: ScoreBounds,
     change: AnchorChange,
     recent: Option<Recent>,
+    /// How many groups are `watched`.
+    pub watched_count: usize,
     /// The share of groups that the drift bound let through last time.
     share_examined: f64,
     pub effort: Effort,
@@ -96,6 +98,7 @@ impl<'a> Screener<'a> {
             bounds: ScoreBounds::new(&slopes)?,
             change: AnchorChange::default(),
             recent: None,
+            watched_count: slopes.iter().filter(|&&slope| slope >= 0.0).count(),
             share_examined: 1.0,
             effort: Effort::default(),
         })
@@ -111,6 +114,7 @@ impl<'a> Screener<'a> {
     }
 
     pub fn stop_watching(&mut self, group: u32) {
+        self.watched_count -= usize::from(self.is_watched(group));
         self.bounds.stop_watching(group);
     }
 
@@ -132,7 +136,7 @@ impl<'a> Screener<'a> {
         residual: &[f64],
         threshold: f64,
     ) -> Vec<Candidate> {
-        if groups.is_empty() {
+        if groups.is_empty() || self.watched_count == 0 {
             return Vec::new();
         }
         let (direction, norm) = self.metric.direction(residual);
@@ -181,6 +185,9 @@ impl<'a> Screener<'a> {
 
     /// Renews the bounds that reach `examine`, and returns the scores that reach `report`.
     fn filter(&mut self, residual: &[f64], examine: f64, report: f64) -> Result<Vec<Candidate>> {
+        if self.watched_count == 0 {
+            return Ok(Vec::new());
+        }
         let (direction, norm) = self.metric.direction(residual);
         let scorer = self.scorer;
         let count = self.scorer.regularization.groups.all().len();

@@ -3,6 +3,7 @@
 use super::objective::{Objective, Point, Proposal};
 use super::working_set::WorkingSet;
 use crate::family::Family;
+use crate::penalty::{Level, ScalarTerm};
 use crate::runtime::Runtime;
 use crate::Result;
 
@@ -13,6 +14,8 @@ pub struct Model<'m> {
     pub family: &'m dyn Family,
     pub set: &'m WorkingSet<'m>,
     pub point: &'m Point,
+    /// That of the set, unless the model is of a coming λ.
+    pub level: Level,
     /// The violation to aim for, and the present one, as fractions of the KKT scale.
     pub accuracy: f64,
     pub violation: f64,
@@ -24,17 +27,31 @@ impl<'m> Model<'m> {
     /// A model with no aim and no budget yet.
     pub fn new(objective: &Objective<'m>, set: &'m WorkingSet<'m>, point: &'m Point) -> Self {
         let Objective { runtime, family, .. } = *objective;
-        Self { runtime, family, set, point, accuracy: 0.0, violation: 0.0, budget: 0 }
+        Self {
+            runtime,
+            family,
+            set,
+            point,
+            level: set.level,
+            accuracy: 0.0,
+            violation: 0.0,
+            budget: 0,
+        }
     }
 
     pub fn is_quadratic(&self) -> bool {
         self.family.is_quadratic()
     }
 
+    #[inline(always)]
+    pub fn scalar(&self, variable: usize) -> ScalarTerm {
+        self.set.scalar_at(self.level, variable)
+    }
+
     /// The direction of steepest descent for a variable that is a block by itself.
     #[inline(always)]
     pub fn descent(&self, variable: usize) -> f64 {
-        self.set.scalar(variable).descent(self.point.beta[variable], self.point.gradient[variable])
+        self.scalar(variable).descent(self.point.beta[variable], self.point.gradient[variable])
     }
 }
 

@@ -5,15 +5,20 @@
 //! inexact as is cheapest.
 
 mod active_set;
+mod batch;
 mod descent;
 mod gram;
 mod homotopy;
 mod method;
+mod norms;
 mod objective;
 mod planner;
 mod woodbury;
 mod working_set;
 
+pub use active_set::{Hessian, QuadraticModel};
+pub use gram::SingleGram;
+pub use method::Model;
 pub use objective::{Objective, Point};
 pub use working_set::WorkingSet;
 
@@ -21,7 +26,6 @@ use crate::family::Family;
 use crate::penalty::Level;
 use crate::runtime::Runtime;
 use crate::{Error, Result};
-use method::Model;
 use objective::{Move, Precision, Proposal};
 use planner::Planner;
 
@@ -82,6 +86,10 @@ impl<'a> Solver<'a> {
 
     pub fn allow_passes(&mut self, passes: usize) {
         self.max_passes = self.passes.saturating_add(passes);
+    }
+
+    pub fn is_out_of_passes(&self) -> bool {
+        self.passes >= self.max_passes
     }
 
     /// Evaluates the point `beta` exactly, and goes there.
@@ -156,7 +164,7 @@ impl<'a> Solver<'a> {
             let violation = self.violation();
             if violation <= accuracy {
                 return Ok(Outcome::Converged);
-            } else if self.passes >= self.max_passes {
+            } else if self.is_out_of_passes() {
                 return Ok(Outcome::OutOfPasses);
             } else if self.set.z.is_rounded() && !self.set.z.rounding.allows_step() {
                 self.recover()?;

@@ -65,21 +65,29 @@ pub struct Objective<'a> {
     pub starting_loss: f64,
 }
 
-/// The objective ignores what all classes share in an unpenalized term. A damped factor gives long
-/// steps that way, which would cost η its digits.
-fn centre_free_steps(set: &WorkingSet, from: &[f64], target: &mut [f64]) {
-    let is_free =
-        |v: usize| set.factors[v] == 0.0 && set.limits[v] == (f64::NEG_INFINITY, f64::INFINITY);
-    for first in (0..target.len()).step_by(set.responses) {
-        let classes = first..first + set.responses;
-        if classes.clone().all(is_free) {
-            let shared = classes.clone().map(|v| target[v] - from[v]).sum::<f64>();
-            target[classes].iter_mut().for_each(|b| *b -= shared / set.responses as f64);
+impl Objective<'_> {
+    /// The objective ignores what all classes share in an unpenalized term. A damped factor gives long
+    /// steps that way, which would cost η its digits.
+    pub fn centre_free_steps(&self, set: &WorkingSet, from: &[f64], target: &mut [f64]) {
+        if set.responses == 1 || !self.family.is_shift_invariant() {
+            return;
+        }
+        let is_free =
+            |v: usize| set.factors[v] == 0.0 && set.limits[v] == (f64::NEG_INFINITY, f64::INFINITY);
+        for first in (0..target.len()).step_by(set.responses) {
+            let classes = first..first + set.responses;
+            if classes.clone().all(is_free) {
+                let shared = classes.clone().map(|v| target[v] - from[v]).sum::<f64>();
+                target[classes].iter_mut().for_each(|b| *b -= shared / set.responses as f64);
+            }
         }
     }
-}
 
-impl Objective<'_> {
+    /// A change in the objective that may be rounding error, where the loss is this.
+    pub fn noise(&self, loss: f64) -> f64 {
+        NOISE * (self.starting_loss + loss.abs()) + f64::MIN_POSITIVE
+    }
+
     /// The point without its gradient. η is rebuilt from β, so no error accumulates along the path.
     pub fn evaluate(&self, set: &WorkingSet, beta: Vec<f64>) -> Result<Point> {
         let len = set.rows * set.responses;
@@ -162,10 +170,8 @@ impl Objective<'_> {
     ) -> Result<Option<Move>> {
         let (mut target, mut forecast) = (proposal.beta, proposal.gradient);
         *passes += proposal.passes;
-        if set.responses > 1 && self.family.is_shift_invariant() {
-            centre_free_steps(set, &from.beta, &mut target);
-        }
-        let noise = NOISE * (self.starting_loss + from.loss.abs()) + f64::MIN_POSITIVE;
+        self.centre_free_steps(set, &from.beta, &mut target);
+        let noise = self.noise(from.loss);
         for halvings in 0..tries {
             let step = difference(&target, &from.beta);
             let penalty_change = set.penalty_change(&from.beta, &target);

@@ -8,6 +8,7 @@ use super::active_set::ActiveSet;
 use super::descent::Descent;
 use super::homotopy::Homotopy;
 use super::method::{Cost, Load, Method, Model};
+use super::norms::NormNewton;
 use super::objective::{Point, Proposal};
 use super::woodbury::Woodbury;
 use crate::runtime::Shortcut;
@@ -41,6 +42,7 @@ impl Planner {
         let factoring: Vec<(Shortcut, Box<dyn Method>)> = vec![
             (Shortcut::ActiveSet, Box::<ActiveSet>::default()),
             (Shortcut::Homotopy, Box::<Homotopy>::default()),
+            (Shortcut::NormNewton, Box::<NormNewton>::default()),
             (Shortcut::Woodbury, Box::<Woodbury>::default()),
         ];
         Self {

@@ -4,6 +4,7 @@
 //! response `k`, so the variables of a block are adjacent.
 
 use crate::design::{Column, Operator, Predictor, Standardized};
+use crate::kernels::sparse::Entries;
 use crate::kernels::{dense, kernel};
 use crate::penalty::{Block, KktScale, Level, Penalty, Regularization, ScalarTerm};
 use crate::runtime::Runtime;
@@ -112,8 +113,13 @@ impl<'a> WorkingSet<'a> {
             terms.map(|(&factor, &size)| 1.0 / kkt_scale.of(factor, size)).collect();
     }
 
-    pub fn push_intercept(&mut self, ones: &'a [f64]) {
-        self.push_column(Predictor::new(Column::Dense(ones), 0.0, 1.0), 0.0, 1.0);
+    /// Among sparse columns, the constant 1 is an empty column with a centre of −1.
+    pub fn push_intercept(&mut self, ones: Option<&'a [f64]>) {
+        let z = match ones {
+            Some(ones) => Predictor::new(Column::Dense(ones), 0.0, 1.0),
+            None => Predictor::new(Column::Sparse(Entries { rows: &[], values: &[] }), -1.0, 1.0),
+        };
+        self.push_column(z, 0.0, 1.0);
     }
 
     /// Adds a column that is not one of x's, and has no limits.

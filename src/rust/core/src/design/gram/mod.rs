@@ -11,7 +11,7 @@ pub use rows::{add_row_products, row_cost};
 pub use sparse::add_outer_square;
 
 use super::products::{are_many_calls, products};
-use super::Predictor;
+use super::{Predictor, Rows};
 use crate::error::{try_filled, try_matrix};
 use crate::kernels::dense::multiply;
 use crate::runtime::Runtime;
@@ -85,12 +85,22 @@ pub fn weighted_gram(
     predictors: &[Predictor],
     weights: &[f64],
 ) -> Result<Mat<f64>> {
+    gram_by_rows(runtime, predictors, None, weights)
+}
+
+/// The same, for predictors that may be `sorted` into rows already.
+pub fn gram_by_rows(
+    runtime: &Runtime,
+    predictors: &[Predictor],
+    sorted: Option<&Rows>,
+    weights: &[f64],
+) -> Result<Mat<f64>> {
     let (rows, size) = (weights.len(), predictors.len());
     let full: Vec<usize> = (0..size).filter(|&j| !predictors[j].is_sparse()).collect();
     let entries =
         rows * full.len() + predictors.iter().map(|z| z.stored().rows.len()).sum::<usize>();
     if size - full.len() > size / 2 && entries < rows * (size / LEAST_SPARSITY + 2) {
-        let mut gram = sparse::gram(runtime, predictors, weights)?;
+        let mut gram = sparse::gram(runtime, predictors, sorted, weights)?;
         return write_gram_columns(runtime, predictors, weights, &full, &mut gram).map(|()| gram);
     } else if !are_many_calls(predictors) {
         return dense::gram(runtime, predictors, weights);

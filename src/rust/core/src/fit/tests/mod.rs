@@ -3,6 +3,7 @@
 
 mod conic;
 mod own_parameters;
+mod together;
 
 use super::fit;
 use crate::design::stream::{FilePart, Files, PartStorage};
@@ -10,6 +11,7 @@ use crate::design::{DenseMatrix, Design, Groups, Matrix, Scaling, SparseMatrix};
 use crate::family::{Binomial, Family, Gaussian};
 use crate::graphical::tests::GRAPH_SHORTCUTS;
 use crate::kernels::dense::axpy;
+use crate::path::Referee;
 use crate::penalty::{ElasticNet, GroupLasso, Penalty, Regularization, SparseGroupLasso};
 use crate::problem::{Lambdas, Options, Path, Problem, Screen, StopReason};
 use crate::runtime::{Runtime, Shortcut, Tuning};
@@ -26,6 +28,8 @@ enum Layout {
     Dense,
     /// With values of 0 and 1.
     Sparse,
+    /// The same, but stored densely.
+    Dummies,
     /// Dense, with values of 0, 1 and 2.
     Counts,
     /// Dense, and near a space of few dimensions.
@@ -84,7 +88,14 @@ const CASES: [Case; 13] = [
 ];
 
 /// Larger problems, each with the shortcut that needs it.
-const LARGE_CASES: [(Shortcut, Case); 4] = [
+const TALL: Case = Case { rows: 600, columns: 12, loss: Loss::Logistic, ..WIDE };
+const LARGE_CASES: [(Shortcut, Case); 10] = [
+    (Shortcut::NewtonBatch, TALL),
+    (Shortcut::NewtonBatch, Case { layout: Layout::Sparse, alpha: 0.5, spread: 6.0, ..TALL }),
+    (Shortcut::HessianInterpolation, TALL),
+    (Shortcut::SecantCorrection, TALL),
+    (Shortcut::Compaction, Case { layout: Layout::Dummies, ..TALL }),
+    (Shortcut::MergedRows, Case { rows: 1200, layout: Layout::Dummies, ..TALL }),
     (
         Shortcut::TwoBits,
         Case { rows: 256, columns: 12, layout: Layout::Counts, loss: Loss::Logistic, ..WIDE },
@@ -107,7 +118,7 @@ impl Case {
         let mut x = random.vector(self.rows * self.columns);
         for (x, shared) in x.iter_mut().zip(shared.iter().cycle()) {
             *x = match self.layout {
-                Layout::Sparse => f64::from(*x > 2.0),
+                Layout::Sparse | Layout::Dummies => f64::from(*x > 2.0),
                 Layout::Counts => f64::from(*x > 0.0) + f64::from(*shared > 0.5),
                 _ => *x + shared,
             };
@@ -139,6 +150,18 @@ impl Case {
     }
 
     fn fit_with(self, penalty: &dyn Penalty, runtime: &Runtime) -> Path {
+        let path = self.fit_refereed(penalty, runtime, None);
+        let expected = (StopReason::Complete, self.data().lambdas.len());
+        assert_eq!((path.stop_reason, path.steps.len()), expected, "{self:?}");
+        path
+    }
+
+    fn fit_refereed(
+        self,
+        penalty: &dyn Penalty,
+        runtime: &Runtime,
+        referee: Option<Referee>,
+    ) -> Path {
         let Data { x, y, weights, factors, lambdas } = &self.data();
         let family: &dyn Family = match self.loss {
             Loss::Squares => &Gaussian { y, weights },
@@ -166,6 +189,7 @@ impl Case {
                 limits: None,
             },
             residual_scale: None,
+            constant_loss: 0.0,
             options: Options {
                 validation: None,
                 lambdas: Lambdas::Given(lambdas),
@@ -198,13 +222,7 @@ impl Case {
         let all_rows = Gaussian { y, weights: &all_weights };
         let both = [Problem { family: &all_rows, weights: &all_weights, ..problem }, problem];
         let problems = &both[usize::from(self.layout != Layout::Fold)..];
-        let path = fit(runtime, design, problems).unwrap().pop().unwrap();
-        assert_eq!(
-            (path.stop_reason, path.steps.len()),
-            (StopReason::Complete, lambdas.len()),
-            "{self:?}"
-        );
-        path
+        fit(runtime, design, problems, referee).unwrap().pop().unwrap()
     }
 
     fn fit(self, runtime: &Runtime) -> Path {
@@ -247,7 +265,7 @@ fn eager() -> Tuning {
         least_rounded_cost: 0,
         least_recoded_entries: 0,
         least_shared_work: 1000,
-        least_lookahead_entries: 0,
+        least_batched_entries: 0,
         least_held: 8,
         ..Tuning::default()
     }
@@ -270,7 +288,8 @@ fn default_minima(case: Case) -> Vec<f64> {
     case.objectives(&case.fit(&Runtime::new(1, None, Tuning::default())), 0.0)
 }
 
-const METHODS: [Shortcut; 3] = [Shortcut::ActiveSet, Shortcut::Homotopy, Shortcut::Woodbury];
+const METHODS: [Shortcut; 4] =
+    [Shortcut::ActiveSet, Shortcut::Homotopy, Shortcut::NormNewton, Shortcut::Woodbury];
 
 #[test]
 fn each_method_alone_finds_the_same_minimum() {

@@ -75,6 +75,7 @@ fn path(x: &[f64], weights: &[f64], family: &dyn Family, held_out: &dyn Family) 
             limits: None,
         },
         residual_scale: None,
+        constant_loss: 0.0,
         start: None,
         options: Options {
             lambdas: Lambdas::Given(&[0.6, 0.3, 0.1, 0.02]),
@@ -87,7 +88,7 @@ fn path(x: &[f64], weights: &[f64], family: &dyn Family, held_out: &dyn Family) 
         },
     };
     let matrix = DenseMatrix::new(x, ROWS, columns);
-    fit(&runtime(1), Design::InMemory(&matrix), &[problem]).unwrap().remove(0)
+    fit(&runtime(1), Design::InMemory(&matrix), &[problem], None).unwrap().remove(0)
 }
 
 #[test]

@@ -5,9 +5,13 @@
 //! kept while the weights and the ridge drift, and renewed once the iterations lost to its
 //! age have cost about as much as renewing it.
 
+mod choice;
+mod quadratic;
 mod ratio_test;
 
-use super::gram::{self, SingleGram};
+pub use quadratic::{Hessian, QuadraticModel};
+
+use super::gram::{self, SingleGram, ROUNDED_GRAM_ERROR};
 use super::method::{Cost, Load, Method, Model};
 use super::objective::{Point, Proposal};
 use crate::family::Curvature;
@@ -16,7 +20,8 @@ use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::linalg::{difference, extrapolated, Cholesky};
 use crate::runtime::Shortcut;
 use crate::Result;
-use ratio_test::RatioTest;
+use choice::{choose_active, relative};
+use ratio_test::newton_step;
 
 /// The fall in the gradient that a step with a fresh factor should bring.
 const FRESH_CONTRACTION: f64 = 0.01;
@@ -26,10 +31,10 @@ const SHORTENED_STEP_LOSS: f64 = 4.0;
 const ENTRIES_PER_STEP: f64 = 8.0;
 /// A stale factor lasts about this many steps.
 const STEPS_PER_RENEWAL: f64 = 20.0;
+/// With those that join it later, a factor's columns cost about this many times as much as its first.
+const JOINING_COST: f64 = 3.0;
 /// The iterations lost must exceed the cost of a renewal by this much, as a new factor ages too.
 const RENEWAL_RELUCTANCE: f64 = 1.5;
-/// Covers products in single precision, so that dependent columns still factor.
-const ROUNDED_GRAM_ERROR: f64 = 1e-5;
 
 #[derive(Default)]
 pub struct ActiveSet {
@@ -67,17 +72,8 @@ impl Method for ActiveSet {
         let (active, descent) = choose_active(model, &std::mem::take(&mut self.forecast));
         self.update_factor(model, &active)?;
         self.last_descent = dense::norm(&relative(model, &descent));
-        let mut iterate = RatioTest::new(model, descent);
-        loop {
-            model.runtime.check()?;
-            let mut direction = iterate.descent.clone();
-            self.factor.solve(&mut direction);
-            direction.iter_mut().for_each(|d| *d *= self.step_scale.unwrap_or(1.0));
-            match iterate.advance(&self.factor, &direction) {
-                blocking if blocking.is_empty() => return Ok(Some(Proposal::new(iterate.beta, 0))),
-                blocking => self.factor.remove(&blocking),
-            }
-        }
+        let scale = self.step_scale.unwrap_or(1.0);
+        Ok(Some(Proposal::new(newton_step(model, &mut self.factor, descent, scale)?, 0)))
     }
 
     fn reset(&mut self, _: bool) {
@@ -130,20 +126,17 @@ impl ActiveSet {
 
     fn update_factor(&mut self, model: Model, active: &[usize]) -> Result<()> {
         let Model { runtime, set, .. } = model;
-        let mut is_active = vec![false; set.variables()];
-        active.iter().for_each(|&v| is_active[v] = true);
-        let leaving: Vec<usize> =
-            self.factor.occupants().flatten().filter(|&v| !is_active[v]).collect();
-        let has_outgrown = self.single.is_in_use() && !self.single.fits(set);
+        let has_outgrown = self.single.is_in_use() && !self.single.fits(set, active.len());
         let renews = has_outgrown || self.is_worth_renewing(model, active.len());
         if self.curvature.is_none() || (renews && !model.is_quadratic()) {
             let curvature = self.curvature.insert(model.family.curvature(&model.point.eta)?);
             if !model.is_quadratic() && !self.needs_exact_gram {
-                self.single.renew(runtime, set, curvature, active.len());
+                let budget = JOINING_COST * gram::cost(set, active.len() as f64);
+                self.single.renew(runtime, set, curvature, active.len(), budget);
             }
             self.factor.clear();
         } else {
-            self.factor.remove(&leaving);
+            self.factor.keep_only(active);
         }
         if set.z.is_rounded() || self.single.is_in_use() {
             self.factor.damp(ROUNDED_GRAM_ERROR);
@@ -174,7 +167,7 @@ impl ActiveSet {
         if !model.is_quadratic() {
             renewal += 2.0 * pass
                 + if self.single.is_in_use() {
-                    self.single.cost(model.set)
+                    self.single.cost(model.set, size)
                 } else {
                     gram::cost(model.set, a)
                 };
@@ -186,42 +179,4 @@ impl ActiveSet {
 
 fn can_go_stale(model: Model) -> bool {
     !model.is_quadratic() || model.set.level.l2 > 0.0
-}
-
-/// Directions as fractions of their KKT scales.
-fn relative(model: Model, descent: &[f64]) -> Vec<f64> {
-    descent.iter().zip(&model.set.per_kkt_scale).map(|(descent, per)| descent * per).collect()
-}
-
-/// The free variables, then the worst violators; and the steepest descent on them.
-fn choose_active(model: Model, forecast: &[f64]) -> (Vec<usize>, Vec<f64>) {
-    let Model { set, point, .. } = model;
-    let (mut active, mut entering) = (Vec::new(), Vec::new());
-    let mut descents = vec![0.0; set.variables()];
-    for (v, slot) in descents.iter_mut().enumerate() {
-        let term = set.scalar(v);
-        let descent = model.descent(v);
-        let violation = descent.abs() * set.per_kkt_scale[v];
-        if term.is_free(point.beta[v]) {
-            active.push(v);
-            *slot = descent;
-        } else if violation > 0.1 * model.accuracy
-            && forecast.get(v).is_none_or(|&g| term.descent(point.beta[v], g) * descent > 0.0)
-        {
-            entering.push((v, violation));
-        }
-    }
-    if !forecast.is_empty()
-        && entering.is_empty()
-        && dense::largest_deviation(&relative(model, &descents), 0.0) <= model.accuracy
-    {
-        return choose_active(model, &[]);
-    }
-    // Of many that enter at once, most would have to leave again.
-    entering.sort_by(|a, b| b.1.total_cmp(&a.1));
-    for &(v, _) in entering.iter().take(16 + active.len() / 4) {
-        active.push(v);
-        descents[v] = model.descent(v);
-    }
-    (active, descents)
 }

@@ -5,23 +5,45 @@
 
 use crate::linalg::Cholesky;
 use crate::solver::method::Model;
+use crate::Result;
 
-pub struct RatioTest {
-    pub beta: Vec<f64>,
+/// The end of a Newton step along the steepest `descent`, times `scale`. A variable that blocks
+/// it leaves the `factor`, and the step goes on without it.
+pub fn newton_step(
+    model: Model,
+    factor: &mut Cholesky,
+    descent: Vec<f64>,
+    scale: f64,
+) -> Result<Vec<f64>> {
+    let mut iterate = RatioTest::new(model, descent);
+    loop {
+        model.runtime.check()?;
+        let mut direction = iterate.descent.clone();
+        factor.solve(&mut direction);
+        direction.iter_mut().for_each(|d| *d *= scale);
+        match iterate.advance(factor, &direction) {
+            blocking if blocking.is_empty() => return Ok(iterate.beta),
+            blocking => factor.remove(&blocking),
+        }
+    }
+}
+
+struct RatioTest {
+    beta: Vec<f64>,
     /// Minus the model's gradient on the active set, and 0 off it.
-    pub descent: Vec<f64>,
+    descent: Vec<f64>,
     intervals: Vec<(f64, f64)>,
 }
 
 impl RatioTest {
-    pub fn new(model: Model, descent: Vec<f64>) -> Self {
+    fn new(model: Model, descent: Vec<f64>) -> Self {
         let beta = model.point.beta.clone();
-        let interval = |v: usize| model.set.scalar(v).smooth_interval(beta[v], descent[v]);
+        let interval = |v: usize| model.scalar(v).smooth_interval(beta[v], descent[v]);
         Self { intervals: (0..beta.len()).map(interval).collect(), beta, descent }
     }
 
     /// Moves the variables in `factor`. Returns those that block the step, and so leave.
-    pub fn advance(&mut self, factor: &Cholesky, direction: &[f64]) -> Vec<usize> {
+    fn advance(&mut self, factor: &Cholesky, direction: &[f64]) -> Vec<usize> {
         let blocking = |v: usize| {
             let ((lower, upper), end) = (self.intervals[v], self.beta[v] + direction[v]);
             let edge = end.clamp(lower, upper);

@@ -13,6 +13,8 @@ use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::runtime::Runtime;
 use crate::Result;
 
+/// Covers products in single precision, so that dependent columns still factor.
+pub const ROUNDED_GRAM_ERROR: f64 = 1e-5;
 /// For fewer columns, packing them for a matrix product costs more than it saves.
 const LEAST_WHOLE: usize = 48;
 

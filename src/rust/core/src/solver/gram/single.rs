@@ -5,12 +5,10 @@
 //! matrix for each pair. In a good fit most of those weights are negligible, and their rows are
 //! skipped. Every term is semidefinite, so G stays so.
 
-use crate::design::{Predictor, Values};
 use crate::error::try_filled;
 use crate::family::Curvature;
 use crate::kernels::outer::{self, Strip, HEIGHT, WIDTH};
 use crate::kernels::{dense, kernel};
-use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
@@ -33,8 +31,6 @@ const LEAST_PIECES: usize = 4;
 const SPEEDUP: f64 = 10.0;
 /// The cost of finding one weight and deciding on it.
 const SORTING_COST: f64 = 20.0;
-/// The columns that join a factor in its lifetime cost about this many times as much as its first.
-const JOINING_COST: f64 = 2.0;
 
 /// The terms for responses `k ≤ l`, as rows and weights over `scale`, and their Gram matrix.
 struct ClassPair {
@@ -55,9 +51,11 @@ struct Target<'t> {
 
 #[derive(Default)]
 pub struct SingleGram {
-    /// The predictors at a size of 1, by rows of `WIDTH`, and how many there are.
+    /// The predictors that have been asked for, at a size of 1 and by rows of `WIDTH`.
     panels: Vec<Vec<Strip>>,
-    copied: usize,
+    /// Their positions in the set, and the place among them of each position.
+    copied: Vec<usize>,
+    places: Vec<Option<usize>>,
     /// Empty unless it is in use. The pairs cover the first `known` predictors.
     pairs: Vec<ClassPair>,
     known: usize,
@@ -66,49 +64,50 @@ pub struct SingleGram {
     squares: Vec<f64>,
 }
 
-fn cost(set: &WorkingSet, terms: usize) -> f64 {
-    terms as f64 * ((set.z.exact.len() + WIDTH) as f64).powi(2) / (2.0 * SPEEDUP)
-}
-
 impl SingleGram {
     pub fn is_in_use(&self) -> bool {
         !self.pairs.is_empty()
     }
 
-    /// Of all of G, in dense multiply-adds.
-    pub fn cost(&self, set: &WorkingSet) -> f64 {
-        cost(set, self.terms())
+    /// The predictors that it would hold for this many variables.
+    fn width(&self, set: &WorkingSet, size: usize) -> usize {
+        size.min(set.z.exact.len()).max(self.copied.len()) + WIDTH
+    }
+
+    /// Of G for this many variables, in dense multiply-adds.
+    pub fn cost(&self, set: &WorkingSet, size: usize) -> f64 {
+        let terms = if self.is_in_use() { self.terms() } else { set.rows * set.responses };
+        (terms * self.width(set, size).pow(2)) as f64 / (2.0 * SPEEDUP)
     }
 
     fn terms(&self) -> usize {
         self.pairs.iter().map(|pair| pair.terms.len()).sum()
     }
 
-    /// Takes a new curvature, if that is cheaper than exact columns for a factor of this `size`.
+    /// Takes a new curvature, if G for `size` variables then costs no more than the `budget`.
     pub fn renew(
         &mut self,
         runtime: &Runtime,
         set: &WorkingSet,
         curvature: &Curvature,
         size: usize,
+        budget: f64,
     ) {
-        *self = Self {
-            panels: std::mem::take(&mut self.panels),
-            copied: self.copied,
-            ..Self::default()
-        };
-        let budget =
-            (1.0 + JOINING_COST) * (set.rows * size * size) as f64 / (2.0 * MATMUL_SPEEDUP);
+        self.known = 0;
+        self.pairs.clear();
+        self.weights.clear();
+        self.squares.clear();
         let applies = set.rows >= LEAST_ROWS
             && (set.responses > 1 || curvature.coupled.is_none())
-            && self.fits(set)
-            && cost(set, set.rows * set.responses)
-                + SORTING_COST * (set.rows * set.responses.pow(2)) as f64
+            && self.fits(set, size)
+            && self.cost(set, size) + SORTING_COST * (set.rows * set.responses.pow(2)) as f64
                 <= budget
             && runtime.allows(Shortcut::SingleGram);
         if applies {
             self.take_terms(set, curvature, size);
-            if !(self.cost(set) <= budget && self.fits(set) && runtime.takes(Shortcut::SingleGram))
+            if !(self.cost(set, size) <= budget
+                && self.fits(set, size)
+                && runtime.takes(Shortcut::SingleGram))
             {
                 self.pairs.clear();
             }
@@ -136,43 +135,55 @@ impl SingleGram {
         }
     }
 
-    /// Whether the columns are all doubles, and it takes at most half of the memory for factors, and
-    /// at most 32 MB more than they do.
-    pub fn fits(&self, set: &WorkingSet) -> bool {
-        let width = set.z.exact.len() + WIDTH;
+    /// Whether no column is in two bits, and it takes at most half of the memory for factors, and at
+    /// most 32 MB more than the columns do.
+    pub fn fits(&self, set: &WorkingSet, size: usize) -> bool {
+        let width = self.width(set, size);
         let bytes = 4 * set.rows * width + 2 * self.pairs.len() * width * width;
-        bytes <= (set.factor_bytes / 2).min(8 * set.rows * width + (1 << 25))
-            && set.z.exact.iter().all(|z| matches!(z.values, Values::Dense(_)))
+        bytes <= (set.factor_bytes / 2).min(8 * set.z.pass_cost + (1 << 25))
+            && set.z.exact.iter().all(|z| z.calls().is_none())
     }
 
-    fn copy_new(&mut self, set: &WorkingSet) -> Result<()> {
+    /// Copies the predictors of these `variables`, unless it has them.
+    fn copy_new<'v>(
+        &mut self,
+        set: &WorkingSet,
+        variables: impl Iterator<Item = &'v usize>,
+    ) -> Result<()> {
         let mut z = vec![0.0; set.rows];
-        for (j, predictor) in set.z.exact.iter().enumerate().skip(self.copied) {
-            if j % WIDTH == 0 {
+        self.places.resize(set.z.exact.len(), None);
+        for &v in variables {
+            let position = v / set.responses;
+            let j = self.copied.len();
+            if *self.places[position].get_or_insert(j) < j {
+                continue;
+            } else if j % WIDTH == 0 {
                 self.panels.push(try_filled(Strip::default(), set.rows)?);
             }
-            predictor.write(0..set.rows, &mut z);
-            let panel = &mut self.panels[j / WIDTH];
-            let per_size = 1.0 / set.sizes[j * set.responses];
-            panel.iter_mut().zip(&z).for_each(|(row, z)| row.0[j % WIDTH] = (z * per_size) as f32);
+            set.z.exact[position].times(1.0 / set.sizes[v]).write(0..set.rows, &mut z);
+            self.panels[j / WIDTH]
+                .iter_mut()
+                .zip(&z)
+                .for_each(|(row, &z)| row.0[j % WIDTH] = z as f32);
+            self.copied.push(position);
         }
-        self.copied = set.z.exact.len();
         Ok(())
     }
 
-    /// Extends the pairs to the predictors that have joined the set.
+    /// Extends the pairs to the predictors that have been copied since.
     fn extend(&mut self, runtime: &Runtime, set: &WorkingSet) -> Result<()> {
-        self.copy_new(set)?;
-        let new = &set.z.exact[self.known..];
+        let new = &self.copied[self.known..];
         let weights = &self.weights;
         let rows = set.rows;
-        let squares = |z: &Predictor| -> Vec<f64> {
-            weights.chunks(rows).map(|w| z.weighted_square(w, 0.0)).collect()
+        let totals: Vec<f64> = weights.chunks(rows).map(dense::sum).collect();
+        let squares = |&position: &usize| -> Vec<f64> {
+            let square = |(w, &total)| set.z.exact[position].weighted_square(w, total);
+            weights.chunks(rows).zip(&totals).map(square).collect()
         };
         self.squares.extend(runtime.map(new.len() * weights.len(), new.iter(), squares)?.concat());
         let panels = &self.panels;
-        let new = self.known / HEIGHT * HEIGHT..self.copied.next_multiple_of(HEIGHT);
-        if std::mem::replace(&mut self.known, self.copied) == self.copied {
+        let new = self.known / HEIGHT * HEIGHT..self.copied.len().next_multiple_of(HEIGHT);
+        if std::mem::replace(&mut self.known, self.copied.len()) == self.copied.len() {
             return Ok(());
         }
         let work = self.terms() * new.len() * (new.end + WIDTH) / SPEEDUP as usize;
@@ -222,11 +233,12 @@ impl SingleGram {
         old: impl Iterator<Item = Option<usize>>,
         new: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
-        self.extend(runtime, set)?;
         let responses = set.responses;
         let slots: Vec<Option<usize>> = old.chain(new.iter().copied().map(Some)).collect();
-        let places: Vec<_> =
-            slots.iter().map(|v| v.map(|v| (v / responses, v % responses, set.sizes[v]))).collect();
+        self.copy_new(set, slots.iter().flatten())?;
+        self.extend(runtime, set)?;
+        let place = |v: usize| Some((self.places[v / responses]?, v % responses, set.sizes[v]));
+        let places: Vec<_> = slots.iter().map(|v| v.and_then(place)).collect();
         let column = |slot: usize| {
             let (j, k, size) = places[slot].expect("the new variables are last");
             // Row j of each block (k, l), as `Zᵀ·diag(H_kl)·Z`.

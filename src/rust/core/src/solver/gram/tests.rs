@@ -29,7 +29,7 @@ proptest! {
         for (j, &z) in z.iter().enumerate() {
             set.push_column(z, 1.0, 1.5);
             if j == old {
-                single.renew(&runtime, &set, &curvature, 150);
+                single.renew(&runtime, &set, &curvature, 150, f64::MAX);
                 single.columns(&runtime, &set, std::iter::empty(), &[0]).unwrap();
             }
         }

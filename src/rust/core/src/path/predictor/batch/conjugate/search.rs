@@ -3,11 +3,9 @@
 //! Each lane has its own support. A coefficient that a step would carry through 0 stops there, and
 //! one at 0 is freed once it violates its condition about as much as any other.
 
-use super::rows::{visit, Moments, Rows};
+use super::columns::{Columns, Moments};
 use crate::kernels::kernel;
 use crate::kernels::lanes::Lanes;
-use crate::runtime::Runtime;
-use crate::solver::WorkingSet;
 use crate::Result;
 
 /// A variable at 0 is freed when its violation reaches this share of the largest.
@@ -20,8 +18,6 @@ const ROUNDING: f32 = 4.0 * f32::EPSILON;
 /// What all the lanes share of one variable.
 #[derive(Clone, Copy)]
 pub struct VariableTerms {
-    /// The coefficient at the exact point.
-    pub start: f32,
     /// The multiples of the lanes' `l1` and `l2`.
     pub l1: f32,
     pub l2: f32,
@@ -33,7 +29,8 @@ pub struct Models {
     pub terms: Vec<VariableTerms>,
     pub l1: Lanes,
     pub l2: Lanes,
-    /// The coefficients less their `start`.
+    /// The coefficients at the exact points, and how far they have moved.
+    pub start: Vec<Lanes>,
     pub change: Vec<Lanes>,
     /// Of the loss and the ridge, and the reciprocal of the root of its derivative.
     pub gradient: Vec<Lanes>,
@@ -70,10 +67,10 @@ kernel! {
     /// Renews `descent`, leaving out the variables at 0 whose violation is below `least`.
     fn survey(_, models: &mut Models, least: Lanes, out: &mut Survey) {
         let level = models.l1;
-        let points = models.terms.iter().zip(&models.change).zip(&models.gradient);
+        let points = models.terms.iter().zip(models.start.iter().zip(&models.change)).zip(&models.gradient);
         let searches = models.scaled.iter().zip(&mut models.direction).zip(models.scales.iter().zip(&mut models.descent));
-        for (((term, &change), &g), ((&scaled, direction), (&scale, stored))) in points.zip(searches) {
-            let beta = change + term.start;
+        for (((term, (&start, &change)), &g), ((&scaled, direction), (&scale, stored))) in points.zip(searches) {
+            let beta = start + change;
             let l1 = level * term.l1;
             // The subgradient nearest to −g: any within ±l1 at 0, and one of the two ends elsewhere.
             let upper = l1.zip(beta, |l1, b| if b < 0.0 { -l1 } else { l1 });
@@ -116,9 +113,9 @@ kernel! {
     /// The variables that a step of this `length` carries through 0 in some lane, and their directions.
     fn crossings(_, models: &Models, length: Lanes) -> Vec<(usize, Lanes)> {
         let mut out = Vec::new();
-        let moves = models.change.iter().zip(&models.direction);
-        for (j, (term, (&change, &d))) in models.terms.iter().zip(moves).enumerate() {
-            let beta = change + term.start;
+        let moves = models.start.iter().zip(&models.change).zip(&models.direction);
+        for (j, (term, ((&start, &change), &d))) in models.terms.iter().zip(moves).enumerate() {
+            let beta = start + change;
             let crosses = (-beta * (beta + length * d)).where_positive(models.l1 * term.l1);
             if crosses.has_positive() {
                 out.push((j, d));
@@ -157,120 +154,95 @@ impl LineModel {
     }
 }
 
-/// Each lane's largest violation.
-pub fn violations(models: &mut Models) -> Lanes {
-    let mut found = Survey::default();
-    survey(models, Lanes::ZERO, &mut found);
-    found.worst
-}
-
 /// `a/b`, or 0 unless both are positive.
 fn ratio(a: Lanes, b: Lanes) -> Lanes {
     a.zip(b, |a, b| if a > 0.0 && b > 0.0 { a / b } else { 0.0 })
 }
 
-#[derive(Default)]
-pub struct LaneSearch {
-    worst: Lanes,
-    /// That of the last step, or 0 where the next is to start afresh.
-    energy: Lanes,
-}
-
-impl LaneSearch {
-    /// Steps until each lane's violation has fallen to `fall` of what it was, or to `accuracy`.
-    /// Returns the steps taken, which are at most `limit`.
-    pub fn run(
-        &mut self,
-        (runtime, set): (&Runtime, &WorkingSet),
-        rows: &Rows,
-        models: &mut Models,
-        (fall, accuracy): (f32, f32),
-        limit: usize,
-    ) -> Result<usize> {
-        let total = sum(&models.weights);
-        let mut goal = Lanes::ZERO;
-        for steps in 0..limit {
-            let mut found = Survey::default();
-            survey(models, self.worst * ADMISSION_SHARE, &mut found);
-            self.worst = found.worst;
-            if steps == 0 {
-                goal = (found.worst * fall).max(Lanes::ZERO + accuracy);
-            }
-            if !(found.worst - goal).has_positive() {
-                return Ok(steps);
-            }
-            rescale(models, &mut found.energy);
-            // Polak and Ribière's rule, unless that would barely descend.
-            let carry = ratio(found.energy - found.overlap, self.energy);
-            let carry = carry.where_positive(found.energy * 0.9 + carry * found.along);
-            let mut line =
-                LineModel { slope: found.energy + carry * found.along, ..LineModel::default() };
-            turn(models, &rows.centres, carry, &mut line);
-            line.moments =
-                rows.combine(runtime, &models.direction, &models.weights, &mut models.image)?;
-            // A lane that is done stops before its numbers underflow.
-            let whole = ratio(line.slope, line.curvature(models, total))
-                .where_positive(found.worst - 0.1 * accuracy);
-            let mut length = whole;
-            let cuts = crossings(models, whole);
-            // A step that is cut is taken whole if it descends, so that the cuts reach 0. If no
-            // shorter one does, it ends at the first cut.
-            for tries in (0..=MOST_TRIES).rev() {
-                cuts.iter().for_each(|&cut| line.cut(set, rows, models, length, cut));
-                let best = ratio(line.slope, line.curvature(models, total));
-                let fails = length - best * 2.0;
-                if tries == 0 || !fails.has_positive() {
-                    break;
-                }
-                let first = cuts.iter().fold(length, |first, &(j, uncut)| {
-                    let beta = models.change[j] + models.terms[j].start;
-                    first.zip(
-                        ratio(beta * beta, -beta * uncut),
-                        |a, b| if b > 0.0 { a.min(b) } else { a },
-                    )
-                });
-                let shorter = if tries > 1 { first.max(best).max(length * 0.2) } else { first };
-                length = length.where_positive(-fails) + shorter.where_positive(fails);
-            }
-            let (weights, image, shift) = (&models.weights, &models.image, line.shift);
-            rows.products(
-                runtime,
-                |i| weights[i] * (image[i] - shift),
-                |x| x,
-                &mut models.products,
-            );
-            advance(models, length, &rows.centres, line.moments[0] - shift * total);
-            for (j, _) in cuts {
-                let term = models.terms[j];
-                let moved = (length * models.direction[j]).abs();
-                // What is left of a coefficient that was cut is rounding error.
-                let is_left =
-                    (models.change[j] + term.start).abs() - (moved + term.start.abs()) * ROUNDING;
-                models.change[j] =
-                    models.change[j].zip(
-                        is_left,
-                        |change, is_left| if is_left > 0.0 { change } else { -term.start },
-                    );
-            }
-            self.energy = found.energy.where_positive(length);
+/// Steps until each lane's violation has fallen to `fall` of what it was, or to `accuracy`. Returns
+/// the steps taken, which are at most `limit`.
+pub fn run(
+    columns: &Columns,
+    models: &mut Models,
+    (fall, accuracy): (f32, f32),
+    limit: usize,
+) -> Result<usize> {
+    let mut worst = Lanes::ZERO;
+    // That of the last step, or 0 where the next is to start afresh.
+    let mut energy = Lanes::ZERO;
+    let total = sum(&models.weights);
+    let mut goal = Lanes::ZERO;
+    for steps in 0..limit {
+        let mut found = Survey::default();
+        survey(models, worst * ADMISSION_SHARE, &mut found);
+        worst = found.worst;
+        if steps == 0 {
+            goal = (found.worst * fall).max(Lanes::ZERO + accuracy);
         }
-        Ok(limit)
+        if !(found.worst - goal).has_positive() {
+            return Ok(steps);
+        }
+        rescale(models, &mut found.energy);
+        // Polak and Ribière's rule, unless that would barely descend.
+        let carry = ratio(found.energy - found.overlap, energy);
+        let carry = carry.where_positive(found.energy * 0.9 + carry * found.along);
+        let mut line =
+            LineModel { slope: found.energy + carry * found.along, ..LineModel::default() };
+        turn(models, &columns.centres, carry, &mut line);
+        line.moments = columns.combine(&models.direction, &models.weights, &mut models.image)?;
+        // A lane that is done stops before its numbers underflow.
+        let whole = ratio(line.slope, line.curvature(models, total))
+            .where_positive(found.worst - 0.1 * accuracy);
+        let mut length = whole;
+        let cuts = crossings(models, whole);
+        // A step that is cut is taken whole if it descends, so that the cuts reach 0. If no
+        // shorter one does, it ends at the first cut.
+        for tries in (0..=MOST_TRIES).rev() {
+            cuts.iter().for_each(|&cut| line.cut(columns, models, length, cut));
+            let best = ratio(line.slope, line.curvature(models, total));
+            let fails = length - best * 2.0;
+            if tries == 0 || !fails.has_positive() {
+                break;
+            }
+            let first = cuts.iter().fold(length, |first, &(j, uncut)| {
+                let beta = models.start[j] + models.change[j];
+                first.zip(
+                    ratio(beta * beta, -beta * uncut),
+                    |a, b| if b > 0.0 { a.min(b) } else { a },
+                )
+            });
+            let shorter = if tries > 1 { first.max(best).max(length * 0.2) } else { first };
+            length = length.where_positive(-fails) + shorter.where_positive(fails);
+        }
+        let (weights, image, shift) = (&models.weights, &models.image, line.shift);
+        columns.products(|i| weights[i] * (image[i] - shift), |x| x, &mut models.products);
+        advance(models, length, &columns.centres, line.moments[0] - shift * total);
+        for (j, _) in cuts {
+            let start = models.start[j];
+            let moved = (length * models.direction[j]).abs();
+            // What is left of a coefficient that was cut is rounding error.
+            let is_left = (start + models.change[j]).abs() - (moved + start.abs()) * ROUNDING;
+            let change = models.change[j].0;
+            models.change[j] =
+                Lanes::from_fn(|k| if is_left.0[k] > 0.0 { change[k] } else { -start.0[k] });
+        }
+        energy = found.energy.where_positive(length);
     }
+    Ok(limit)
 }
 
 impl LineModel {
     /// Shortens a variable's direction, so that a step of this `length` ends at 0.
     fn cut(
         &mut self,
-        set: &WorkingSet,
-        rows: &Rows,
+        columns: &Columns,
         models: &mut Models,
         length: Lanes,
         (j, uncut): (usize, Lanes),
     ) {
         let term = models.terms[j];
         let old = models.direction[j];
-        let beta = models.change[j] + term.start;
+        let beta = models.start[j] + models.change[j];
         let crosses = -beta * (beta + length * uncut);
         let to_zero = beta.zip(length, |b, length| -b / length);
         let new = Lanes::from_fn(|k| if crosses.0[k] > 0.0 { to_zero.0[k] } else { uncut.0[k] });
@@ -280,10 +252,9 @@ impl LineModel {
         }
         models.direction[j] = new;
         self.slope += extra * models.descent[j].zip(models.scales[j], |d, scale| d / scale);
-        self.shift += extra * rows.centres[j];
+        self.shift += extra * columns.centres[j];
         self.ridge += extra * (old * 2.0 + extra) * term.l2;
-        visit(set, j, |row, value| {
-            let place = rows.places[row] as usize;
+        columns.visit(j, |place, value| {
             let more = extra * value;
             let image = &mut models.image[place];
             let weighted = models.weights[place] * more;

@@ -6,7 +6,7 @@
 
 use super::saved;
 use super::state::MARGIN;
-use super::task::Extent;
+use super::task::{Extent, Referee};
 use crate::design::stream::{Batch, Findings, Pass};
 use crate::design::{Matrix, Stream};
 use crate::problem::encoding::{code, Codec, Encodable};
@@ -84,6 +84,7 @@ pub fn trace_streamed(
     stream: &dyn Stream,
     problems: &[Problem],
     extend: &Extend,
+    referee: Option<Referee>,
 ) -> Result<Vec<Path>> {
     let sizes = (0..stream.columns() as u32).map(|column| stream.held_bytes(column));
     let (whole_bytes, least_bytes) = sizes.fold((0usize, usize::MAX), |(sum, least), bytes| {
@@ -107,9 +108,9 @@ pub fn trace_streamed(
     }
     let mut all: Vec<(usize, &mut StreamedFit)> = runs.iter_mut().enumerate().collect();
     // Fits that do not fit in memory together go on one at a time.
-    if !batches.advance(&mut all)? {
+    if !batches.advance(&mut all, referee)? {
         for alone in all.chunks_mut(1) {
-            if !batches.advance(alone)? {
+            if !batches.advance(alone, None)? {
                 alone[0].1.path.fail(StopReason::Memory);
             }
         }
@@ -305,9 +306,15 @@ impl<'a> Batches<'a> {
         }
     }
 
-    /// Takes these fits to their ends. False if they run out of memory first.
-    fn advance(&self, runs: &mut [(usize, &mut StreamedFit)]) -> Result<bool> {
+    /// Takes these fits to their ends, or until the `referee` ends them. False if they run out of memory first.
+    fn advance(
+        &self,
+        runs: &mut [(usize, &mut StreamedFit)],
+        referee: Option<Referee>,
+    ) -> Result<bool> {
         let mut failures = 0;
+        let mut goals =
+            vec![referee.map_or(usize::MAX, |referee| referee.first_steps); self.problems.len()];
         loop {
             let done = runs.iter().map(|run| run.1.path.steps.len()).sum();
             self.runtime
@@ -336,7 +343,11 @@ impl<'a> Batches<'a> {
                 } else {
                     run.batch_size
                 };
-                let most_steps = if is_whole { count } else { first + size.min(most_solutions) };
+                let most_steps = if is_whole {
+                    count.min(goals[fit].max(first + 1))
+                } else {
+                    first + size.min(most_solutions)
+                };
                 self.extend(run, &*held, Extent { most_steps, ..extent })?;
                 let lambdas = run.path.lambdas[first..]
                     .iter()
@@ -359,6 +370,13 @@ impl<'a> Batches<'a> {
             failures = if has_advanced { 0 } else { failures + 1 };
             if has_advanced {
                 open.iter_mut().try_for_each(|run| self.save(run.1))?;
+            }
+            let paths: Vec<&Path> = runs.iter().map(|run| &run.1.path).collect();
+            if let Some(referee) =
+                referee.filter(|_| paths.iter().all(|path| !path.steps.is_empty()))
+            {
+                let Some(next) = (referee.review)(&paths)? else { return Ok(true) };
+                goals = next;
             }
         }
     }
