@@ -7,7 +7,7 @@ take_rows <- function(value, rows) {
 }
 
 response_rows <- function(response, rows) {
-  per_row <- intersect(c("y", "weights", "strata", "trials"), names(response))
+  per_row <- names(response) %in% c("y", "weights", "strata", "trials")
   response[per_row] <- lapply(response[per_row], take_rows, rows)
   response
 }
@@ -17,7 +17,10 @@ symmetrize <- function(square) square / 2 + t(square) / 2
 # The slots are valid by construction, so Matrix's checks are skipped.
 new_sparse <- function(i, p, x, rows) {
   matrix <- state$empty_sparse
-  attributes(matrix)[c("i", "p", "x", "Dim")] <- list(i, p, x, c(rows, length(p) - 1L))
+  attr(matrix, "i") <- i
+  attr(matrix, "p") <- p
+  attr(matrix, "x") <- x
+  attr(matrix, "Dim") <- c(rows, length(p) - 1L) # nolint: object_name_linter.
   matrix
 }
 

@@ -102,12 +102,12 @@ aligned_lambda <- function(path, lambda, steps, alignment) {
 score_fold <- function(predict, rows, model, plan, keep) {
   fold <- response_rows(model$response, rows)
   weights <- if (is_scored_by_row(plan)) fold$weights else sum(fold$weights)
-  held_out <- predict(rows)
   needs_centring <- keep && !plan$family$has_intercept
   needs_all <- !plan$family$is_sum_over_rows && plan$measure == "deviance"
   everywhere <- if (needs_all || needs_centring) predict(seq_len(nrow(model$x)))
+  held_out <- if (is.null(everywhere)) predict(rows)
   lapply(plan$gamma, function(gamma) {
-    eta <- held_out(gamma)
+    eta <- if (is.null(everywhere)) held_out(gamma) else everywhere(gamma)[rows, , , drop = FALSE]
     scores <- if (needs_all) {
       cox_fold_deviance(everywhere(gamma), model, rows, plan$grouped) / weights
     } else {

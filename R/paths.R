@@ -9,10 +9,11 @@ as_path <- function(fit) {
 # A matrix whose columns blend the solutions at `lambda` into those at `s`: linearly between
 # them, and constant beyond their ends.
 mixing_matrix <- function(lambda, s) {
-  below <- pmin(findInterval(-s, -lambda, left.open = TRUE) + 1L, length(lambda))
-  above <- pmax(below - 1L, 1L)
+  below <- pmin.int(findInterval(-s, -lambda, left.open = TRUE) + 1L, length(lambda))
+  above <- pmax.int(below - 1L, 1L)
   gap <- lambda[above] - lambda[below]
-  share <- ifelse(above < below & gap > 0, pmax(s - lambda[below], 0) / gap, 0)
+  share <- pmax.int(s - lambda[below], 0) / gap
+  share[!(above < below & gap > 0)] <- 0
   shares <- rbind(share, 1 - share)
   used <- shares > 0
   starts <- c(0L, cumsum(used[1, ] + used[2, ]))

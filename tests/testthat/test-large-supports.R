@@ -177,6 +177,7 @@ test_that("many leading directions speed up groups and several responses", {
 })
 
 test_that("a tall sparse fit by blocks of rows is certified, on any number of threads", {
+  on.exit(engine_tune(character()))
   for (family in c("binomial", "poisson")) {
     data <- c(simulate(family, 9001, 24, density = 0.1), nlambda = 40)
     x <- as.matrix(data$x)

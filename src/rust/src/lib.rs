@@ -20,6 +20,7 @@ use extendr_api::prelude::*;
 use input::{Response, Spec};
 use r_api::Input;
 use session::run;
+use std::borrow::Cow;
 use strongnet_core::design::{weighted_gram, Column, Predictor, Standardized};
 use strongnet_core::{self as core, Reserve};
 
@@ -174,8 +175,11 @@ fn engine_losses(spec: Robj, data: Robj, threads: i32) -> List {
         let work = if family.calls_host() { 0 } else { 4 * eta.len() };
         let columns = eta.chunks(response.weights.len() * family.responses());
         let losses = runtime.map(work, columns, |eta| {
-            let bounded: Vec<f64> = eta.iter().map(|eta| eta.clamp(-bound, bound)).collect();
-            family.evaluate(&bounded, &mut vec![0.0; eta.len()])
+            let mut eta = Cow::from(eta);
+            if bound.is_finite() {
+                eta.to_mut().iter_mut().for_each(|eta| *eta = eta.clamp(-bound, bound));
+            }
+            family.loss_given(&family.parameters(&eta)?, &eta)
         })?;
         output::copied("double", &losses.into_iter().collect::<core::Result<Vec<_>>>()?)
     })

@@ -28,8 +28,9 @@ pub struct BlockProducts<'a> {
 }
 
 kernel! {
-    /// Writes up to `LANES` vectors for the rows of `block`.
-    fn gather(simd, share: &Share, block: Range<usize>, multiples: &[[f64; LANES]], out: &mut [&mut [f64]]) {
+    /// Writes the vectors for the rows of `block`.
+    fn gather(simd, share: &Share, block: Range<usize>, multiples: &[[f64; LANES]], out: [&mut [f64]; LANES]) {
+        let out = out.map(#[inline(always)] |out| &mut out[..block.len()]);
         for line in block.start - share.rows.start..block.end - share.rows.start {
             let mut sums = [0.0; LANES];
             for &(j, x) in share.exact.line(line) {
@@ -39,10 +40,8 @@ kernel! {
                 }
             }
             let row = share.original[line] as usize - block.start;
-            for (lane, sum) in sums.into_iter().enumerate() {
-                if let Some(out) = out.get_mut(lane) {
-                    out[row] = sum;
-                }
+            for lane in 0..LANES {
+                out[lane][row] = sums[lane];
             }
         }
     }
@@ -50,7 +49,7 @@ kernel! {
 
 kernel! {
     fn scatter(simd, share: &Share, block: Range<usize>, vectors: [&[f64]; LANES], sums: &mut [[f64; LANES]]) {
-        let vectors = vectors.map(|v| &v[..block.len()]);
+        let vectors = vectors.map(#[inline(always)] |v| &v[..block.len()]);
         for line in block.start - share.rows.start..block.end - share.rows.start {
             let row = share.original[line] as usize - block.start;
             let values: [f64; LANES] = from_fn(|lane| vectors[lane][row]);
@@ -117,7 +116,15 @@ impl<'a> BlockProducts<'a> {
             out.iter_mut().for_each(|out| out.fill(0.0));
         } else {
             for (out, multiples) in out.chunks_mut(LANES).zip(self.multiples.chunks(self.z.len())) {
-                gather(share, block.clone(), multiples, out);
+                let mut spare = vec![0.0; (LANES - out.len()) * ROW_BLOCK];
+                let mut lanes =
+                    out.iter_mut().map(|out| &mut **out).chain(spare.chunks_mut(ROW_BLOCK));
+                gather(
+                    share,
+                    block.clone(),
+                    multiples,
+                    from_fn(|_| lanes.next().unwrap_or_default()),
+                );
             }
         }
         for (out, &shift) in out.iter_mut().zip(&self.shifts).filter(|entry| *entry.1 != 0.0) {

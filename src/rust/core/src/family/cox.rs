@@ -164,6 +164,17 @@ impl Cox {
         Risks { network, tops, of_rows: sums, totals }
     }
 
+    fn loss(&self, Risks { tops, mut totals, .. }: Risks, eta: &[f64]) -> f64 {
+        take_logs(&mut totals);
+        let of_terms: f64 =
+            self.terms.iter().zip(totals).map(|(term, log)| term.weight * log).sum();
+        let of_death = |&Death { row, node }: &Death| match &tops {
+            Tops::Common(top) => self.weights[row] * (top - eta[row]),
+            Tops::ByNode(tops) => self.weights[row] * (tops[node] - eta[row]),
+        };
+        of_terms + self.deaths.iter().map(of_death).sum::<f64>() - self.saturated
+    }
+
     /// Each term adds `weight/total` to the cumulative hazard.
     fn steps(&self, risks: &Risks) -> Vec<f64> {
         self.terms.iter().zip(&risks.totals).map(|(term, total)| term.weight / total).collect()
@@ -272,21 +283,21 @@ impl Family for Cox {
     }
 
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        let mut risks = self.risks(eta);
-        let expected = self.expected_deaths(&risks, &self.steps(&risks));
-        residual.iter_mut().zip(expected).for_each(|(residual, expected)| *residual = -expected);
-        take_logs(&mut risks.totals);
-        let terms = self.terms.iter().zip(&risks.totals);
-        let mut loss = terms.map(|(term, log)| term.weight * log).sum::<f64>();
-        for &Death { row, node } in &self.deaths {
-            let top = match &risks.tops {
-                Tops::Common(top) => *top,
-                Tops::ByNode(tops) => tops[node],
-            };
-            loss += self.weights[row] * (top - eta[row]);
-            residual[row] += self.weights[row];
-        }
-        Ok(if dense::sum(residual).is_finite() { loss - self.saturated } else { f64::INFINITY })
+        let risks = self.risks(eta);
+        dense::write_scaled(
+            residual,
+            -1.0,
+            &self.expected_deaths(&risks, &self.steps(&risks)),
+            0.0,
+        );
+        self.deaths.iter().for_each(|death| residual[death.row] += self.weights[death.row]);
+        Ok(if dense::sum(residual).is_finite() { self.loss(risks, eta) } else { f64::INFINITY })
+    }
+
+    fn loss_given(&self, _: &[f64], eta: &[f64]) -> Result<f64> {
+        Ok(Some(self.loss(self.risks(eta), eta))
+            .filter(|loss| loss.is_finite())
+            .unwrap_or(f64::INFINITY))
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
