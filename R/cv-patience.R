@@ -28,9 +28,10 @@ fit_with_patience <- function(specs, folds, model, plan, keep) {
 # The engine calls `review()` after each round, as `src/rust/src/referee.rs` describes.
 new_referee <- function(specs, folds, model, plan, keep) {
   seen <- list2env(list(scores = NULL, errors = numeric(), lambda = NULL, was_ended = FALSE))
-  # Scoring a round costs as much as fitting many lambdas to a small x.
-  stride <- max(plan$patience, 1e7 / nrow(model$x) / ncol(model$x) / NCOL(specs[[1]]$y))
-  stride <- as.integer(min(stride, 1e9))
+  # Scoring a round costs as much as fitting many lambdas to a small x. The work of a lambda is put
+  # at that of 20 columns in the model, and a check of one column in 100.
+  work <- nrow(model$x) * model$response$count * (20 + ncol(model$x) / 100)
+  stride <- as.integer(min(max(plan$patience, 1e6 / work), 1e9))
 
   score <- function(paths, lambda, count) {
     steps <- setdiff(seq_len(count), seq_along(seen$errors))

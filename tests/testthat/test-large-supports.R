@@ -176,7 +176,7 @@ test_that("many leading directions speed up groups and several responses", {
   }
 })
 
-test_that("a tall sparse fit by blocks of rows is certified, on any number of threads", {
+test_that("a tall sparse fit on packed columns is certified, on any number of threads", {
   on.exit(engine_tune(character()))
   for (family in c("binomial", "poisson")) {
     data <- c(simulate(family, 9001, 24, density = 0.1), nlambda = 40)
@@ -187,7 +187,7 @@ test_that("a tall sparse fit by blocks of rows is certified, on any number of th
     data$x <- sparse(x)
     engine_tune("NewtonBatch")
     fit <- fit_with(data, threads = 2)
-    expect_true(all(c("RowBlocks", "PackedColumns") %in% engine_tune("NewtonBatch")))
+    expect_true("PackedColumns" %in% engine_tune("NewtonBatch"))
     expect_certified(fit, data)
     expect_identical(fit_with(data, threads = 1)$beta, fit$beta)
   }

@@ -14,7 +14,7 @@ plain_end <- function(errors, patience) {
 }
 
 # Enough empty columns for the folds to be scored in many rounds.
-padded <- function(x) cbind(sparse(x), Matrix::Matrix(0, nrow(x), 1e7 / nrow(x), sparse = TRUE))
+padded <- function(x) cbind(sparse(x), Matrix::Matrix(0, nrow(x), 2e7 / nrow(x), sparse = TRUE))
 
 expect_start_of_whole <- function(arguments, patience = 4, is_cut = TRUE) {
   arguments$foldid <- arguments$foldid %||% rep_len(1:4, NROW(arguments$y))
@@ -72,8 +72,9 @@ test_that("held-out predictions are cut too, and the result says why it ends", {
   data <- c(simulate("multinomial", 200, 60), nlambda = 40, keep = TRUE)
   data$x <- padded(data$x)
   both <- expect_start_of_whole(data)
-  steps <- seq_along(both$short$lambda)
-  expect_equal(both$short$fit.preval, both$whole$fit.preval[,, steps], tolerance = 1e-3)
+  kept <- both$short$fit.preval
+  expect_equal(dim(kept), c(200, 3, length(both$short$lambda)))
+  expect_equal(as.vector(kept), both$whole$fit.preval[seq_along(kept)], tolerance = 1e-3)
   expect_output(print(both$short), "ended by `patience`")
   expect_null(both$short$strongnet.fit$call$patience)
   expect_equal(summary(both$short, s = "lambda.min"), summary(both$whole, s = "lambda.min"))

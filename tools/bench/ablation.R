@@ -21,7 +21,6 @@ short_shortcuts <- c(
   "GraphExtrapolation",
   "HessianInterpolation",
   "OverRelaxation",
-  "RowBlocks",
   "SecantCorrection",
   "SharedValues",
   "SpectralStep",

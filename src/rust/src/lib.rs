@@ -41,9 +41,10 @@ fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj, referee: Robj)
         let problems: Vec<_> = specs.iter().map(Spec::problem).collect();
         let paths = match referee.is_null() {
             true => core::fit(runtime, x.design(), &problems, None)?,
-            false => referee::fit(runtime, (&x, &lists[0]), &problems, &Input::of(&referee))?,
+            false => referee::fit(runtime, (&x, &lists), &problems, &Input::of(&referee))?,
         };
-        let held_out = held_out::predictions(runtime, &x, &lists, &paths)?;
+        let held_out =
+            held_out::predictions(runtime, &x, &lists, &paths.iter().collect::<Vec<_>>(), None)?;
         let paths = paths.into_iter().zip(held_out).map(|(path, eta)| output::path(path, eta));
         Ok(List::from_values(paths.collect::<core::Result<Vec<_>>>()?).into())
     })

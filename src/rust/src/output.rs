@@ -101,7 +101,7 @@ pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
 }
 
 /// The solutions of a path that is under way, but for the first `skipped`.
-pub fn tail(path: &Path, skipped: usize) -> Result<Robj> {
+pub fn tail(path: &Path, skipped: usize, held_out: Option<Vec<f64>>) -> Result<Robj> {
     let steps = skipped..path.steps.len();
     let matrices = path.coefficients.iter().map(|matrix| sparse(matrix.take(steps.clone())));
     Ok(list!(
@@ -111,6 +111,7 @@ pub fn tail(path: &Path, skipped: usize) -> Result<Robj> {
         a0 = &path.intercepts[skipped * path.coefficients.len()..],
         beta = List::from_values(matrices.collect::<Result<Vec<_>>>()?),
         df = path.steps[steps].iter().map(|step| step.df as i32).collect::<Vec<_>>(),
+        held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
         skipped = skipped as i32,
         planned = &path.lambdas[..],
         is_open = path.next_lambdas().is_some(),

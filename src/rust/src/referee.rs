@@ -2,14 +2,14 @@
 
 use crate::design::Predictors;
 use crate::r_api::Input;
-use crate::{host, output};
+use crate::{held_out, host, output};
 use extendr_api::prelude::*;
 use std::cell::RefCell;
 use strongnet_core::{self as core, Path, Problem, Referee, Result, Runtime};
 
 pub fn fit(
     runtime: &Runtime,
-    (x, spec): (&Predictors, &Input),
+    (x, specs): (&Predictors, &[Input]),
     problems: &[Problem],
     referee: &Input,
 ) -> Result<Vec<Path>> {
@@ -18,12 +18,15 @@ pub fn fit(
     let skipped = RefCell::new(vec![0; problems.len()]);
     let reserve = RefCell::new(None);
     let review = |paths: &[&Path]| {
-        let tails = paths.iter().zip(skipped.take()).map(|(path, first)| output::tail(path, first));
+        let first = skipped.take();
+        let held_out = held_out::predictions(runtime, x, specs, paths, Some(&first))?;
+        let tails =
+            held_out.into_iter().enumerate().map(|(k, eta)| output::tail(paths[k], first[k], eta));
         let tails = List::from_values(tails.collect::<Result<Vec<_>>>()?);
         let verdict = host::call(&function, tails.into())?;
         // The calls that R has made to the engine meanwhile have used up the reserve.
         reserve.take();
-        reserve.replace(Some(x.reserve(spec)?));
+        reserve.replace(Some(x.reserve(&specs[0])?));
         let verdict = Input::of(&verdict);
         let counts = |counts: &[i32]| counts.iter().map(|&count| count as usize).collect();
         skipped.replace(verdict.optional_integers("skipped")?.map(counts).unwrap_or_default());

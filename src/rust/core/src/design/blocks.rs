@@ -8,11 +8,13 @@ use super::{Predictor, Values};
 use crate::kernels::dense::{self, Centred};
 use crate::kernels::kernel;
 use crate::kernels::sparse::LANES;
+use crate::runtime::Runtime;
+use crate::Result;
 use std::array::from_fn;
 use std::ops::Range;
 
 /// A number for each column and vector. Groups of `LANES` vectors are stored one after another.
-pub type ByColumn = Vec<[f64; LANES]>;
+type ByColumn = Vec<[f64; LANES]>;
 
 /// `ZB` and `ZᵀV`, for a B with a column for each vector.
 pub struct BlockProducts<'a> {
@@ -85,8 +87,56 @@ impl<'a> BlockProducts<'a> {
         Self { z, rows, multiples, shifts, dense, active }
     }
 
-    pub fn zeros(&self) -> ByColumn {
-        vec![[0.0; LANES]; self.multiples.len()]
+    /// The cost of one product, in dense multiply-adds.
+    fn cost(&self) -> usize {
+        let rows = self.rows.shares.last().map_or(0, |share| share.rows.end);
+        self.shifts.len() * (self.rows.entries() + rows * (self.dense.len() + 2))
+    }
+
+    /// Writes the columns of `ZB`.
+    pub fn combine<'v>(&self, runtime: &Runtime, out: impl Iterator<Item = &'v mut [f64]>) {
+        let mut pieces: Vec<_> = self.rows.shares.iter().map(|share| (share, Vec::new())).collect();
+        for vector in out {
+            pieces
+                .iter_mut()
+                .zip(self.rows.split(vector))
+                .for_each(|(piece, part)| piece.1.push(part));
+        }
+        runtime.for_each(self.cost(), pieces.into_iter(), |(share, mut parts)| {
+            for block in share.blocks() {
+                let own = parts
+                    .iter_mut()
+                    .map(|part| &mut part[block.start - share.rows.start..][..block.len()]);
+                self.combine_block(share, &block, &mut own.collect::<Vec<_>>());
+            }
+        });
+    }
+
+    /// `Zᵀv` for each of the `vectors`.
+    pub fn transposed(&self, runtime: &Runtime, vectors: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        let mut sums = runtime.map(self.cost(), self.rows.shares.iter(), |share| {
+            let mut sums = vec![[0.0; LANES]; self.multiples.len()];
+            let mut totals = vec![0.0; vectors.len()];
+            for block in share.blocks() {
+                let parts: Vec<&[f64]> = vectors.iter().map(|v| &v[block.clone()]).collect();
+                totals.iter_mut().zip(&parts).for_each(|(total, part)| *total += dense::sum(part));
+                self.add_products(share, &block, &parts, &mut sums);
+            }
+            (sums, totals)
+        })?;
+        let (mut all, mut totals) = sums.remove(0);
+        for (sums, own) in sums {
+            dense::axpy(all.as_flattened_mut(), 1.0, sums.as_flattened());
+            dense::axpy(&mut totals, 1.0, &own);
+        }
+        let of_vector = |(v, total): (usize, f64)| {
+            let product = |(z, sums): (&Predictor, &[f64; LANES])| {
+                z.multiplier
+                    * (sums[v % LANES] - if z.is_sparse() { z.centre * total } else { 0.0 })
+            };
+            self.z.iter().zip(&all[v / LANES * self.z.len()..]).map(product).collect()
+        };
+        Ok(totals.into_iter().enumerate().map(of_vector).collect())
     }
 
     /// Calls `task` with these columns on the rows of `block`. Only doubles are read in place.
@@ -110,8 +160,7 @@ impl<'a> BlockProducts<'a> {
         }))
     }
 
-    /// Writes the rows of `ZB` that are in `block`.
-    pub fn combine(&self, share: &Share, block: &Range<usize>, out: &mut [&mut [f64]]) {
+    fn combine_block(&self, share: &Share, block: &Range<usize>, out: &mut [&mut [f64]]) {
         if share.exact.entries.is_empty() {
             out.iter_mut().for_each(|out| out.fill(0.0));
         } else {
@@ -152,8 +201,8 @@ impl<'a> BlockProducts<'a> {
         });
     }
 
-    /// Adds the products with these parts of V to `sums`, for `finish`.
-    pub fn add_products(
+    /// Adds the raw products with these parts of V to `sums`.
+    fn add_products(
         &self,
         share: &Share,
         block: &Range<usize>,
@@ -186,17 +235,5 @@ impl<'a> BlockProducts<'a> {
                 }
             }
         });
-    }
-
-    /// `zᵀv` for column j and vector v, from the `sums` over all the rows and the `total` of v.
-    pub fn finish(&self, sums: &ByColumn, j: usize, v: usize, total: f64) -> f64 {
-        let z = &self.z[j];
-        let centre = if z.is_sparse() { z.centre } else { 0.0 };
-        z.multiplier * (sums[v / LANES * self.z.len() + j][v % LANES] - centre * total)
-    }
-
-    /// The cost of both products, in dense multiply-adds.
-    pub fn cost(&self, rows: usize) -> usize {
-        self.shifts.len() * (self.rows.entries() + rows * self.dense.len())
     }
 }

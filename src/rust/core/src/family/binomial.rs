@@ -1,6 +1,6 @@
 use super::{
     diagonal_product, mean_offset, sum_of_terms, weighted_entropy, Curvature, Family, Mergeable,
-    Product, RowLoss, CURVATURE_FLOOR,
+    Product, CURVATURE_FLOOR,
 };
 use crate::kernels::elementary::{exp, ln_1p_unit};
 use crate::kernels::{dense, kernel};
@@ -50,22 +50,12 @@ kernel! {
     }
 }
 
-impl RowLoss for Binomial<'_> {
-    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64 {
-        let loss = sum_of_terms(first, eta, residual, |at, eta, residual, terms| {
-            logistic(&self.y[at..], &self.weights[at..], eta, residual, terms)
-        });
-        loss + if first == 0 { self.saturated } else { 0.0 }
-    }
-}
-
 impl Family for Binomial<'_> {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        Ok(self.evaluate_from(0, eta, residual))
-    }
-
-    fn by_rows(&self) -> Option<&dyn RowLoss> {
-        Some(self)
+        let loss = sum_of_terms(eta, residual, |at, eta, residual, terms| {
+            logistic(&self.y[at..], &self.weights[at..], eta, residual, terms)
+        });
+        Ok(loss + self.saturated)
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {

@@ -56,11 +56,6 @@ pub trait Family: Sync {
         self.evaluate(eta, &mut vec![0.0; eta.len()])
     }
 
-    /// The same loss, if its rows can be evaluated apart and on any thread.
-    fn by_rows(&self) -> Option<&dyn RowLoss> {
-        None
-    }
-
     /// What is needed to merge rows that have equal x, if the loss allows that.
     fn mergeable(&self) -> Option<Mergeable<'_>> {
         None
@@ -104,16 +99,9 @@ pub struct Mergeable<'a> {
     pub build: for<'m> fn(&'m [f64], &'m [f64]) -> Box<dyn Family + 'm>,
 }
 
-/// A loss on one response that is a sum over the rows.
-pub trait RowLoss: Sync {
-    /// As `Family::evaluate`, for a run of rows from `first` on.
-    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64;
-}
-
 /// Sums a loss over short runs of rows. `write` takes a run's first row and its η, and writes its
 /// residuals and its terms of the loss.
 fn sum_of_terms(
-    first: usize,
     eta: &[f64],
     residual: &mut [f64],
     write: impl Fn(usize, &[f64], &mut [f64], &mut [f64]),
@@ -122,7 +110,7 @@ fn sum_of_terms(
     let mut terms = [0.0; RUN];
     let mut sum = 0.0;
     for (run, (eta, residual)) in eta.chunks(RUN).zip(residual.chunks_mut(RUN)).enumerate() {
-        write(first + run * RUN, eta, residual, &mut terms);
+        write(run * RUN, eta, residual, &mut terms);
         sum += dense::sum(&terms[..eta.len()]);
     }
     sum

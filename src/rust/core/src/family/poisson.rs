@@ -1,5 +1,5 @@
 use super::{
-    diagonal_product, sum_of_terms, Curvature, Family, Mergeable, Product, RowLoss, CURVATURE_FLOOR,
+    diagonal_product, sum_of_terms, Curvature, Family, Mergeable, Product, CURVATURE_FLOOR,
 };
 use crate::kernels::elementary::exp;
 use crate::kernels::{dense, kernel};
@@ -39,21 +39,11 @@ kernel! {
     }
 }
 
-impl RowLoss for Poisson<'_> {
-    fn evaluate_from(&self, first: usize, eta: &[f64], residual: &mut [f64]) -> f64 {
-        sum_of_terms(first, eta, residual, |at, eta, residual, terms| {
-            log_linear(self, at, eta, residual, terms)
-        })
-    }
-}
-
 impl Family for Poisson<'_> {
     fn evaluate(&self, eta: &[f64], residual: &mut [f64]) -> Result<f64> {
-        Ok(self.evaluate_from(0, eta, residual))
-    }
-
-    fn by_rows(&self) -> Option<&dyn RowLoss> {
-        Some(self)
+        Ok(sum_of_terms(eta, residual, |at, eta, residual, terms| {
+            log_linear(self, at, eta, residual, terms)
+        }))
     }
 
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {

@@ -159,8 +159,8 @@ kernel! {
         for c in 0..C {
             let (head, tail) = S::as_simd_f64s(&columns[c].0[..len]);
             terms[c] = (&head[..steps], tail, simd.splat_f64s(columns[c].1), [zero; V]);
-            for v in 0..V {
-                terms[c].3[v] = simd.splat_f64s(multiples[v][c]);
+            for (multiple, own) in terms[c].3.iter_mut().zip(multiples) {
+                *multiple = simd.splat_f64s(own[c]);
             }
         }
         let mut totals = [zero; V];

@@ -2,13 +2,13 @@
 //! strategy of Tibshirani and others (2012), "Strong rules for discarding predictors in lasso-type
 //! problems".
 
-use super::predictor::{Batch, Extrapolation, Krylov, RidgeSubspace, RowSpace};
+use super::predictor::{Extrapolation, Krylov, LambdaBatch, RidgeSubspace, RowSpace};
 use super::predictor::{Outlook, PathPredictor, Prediction};
 use super::start::NOISE;
 use super::state::{PathState, MARGIN};
 use super::task::{Storage, Task};
 use crate::problem::{Lambdas, Path, Screen, Step, StopReason};
-use crate::runtime::{FreeLists, Runtime, Shortcut};
+use crate::runtime::{Runtime, Shortcut};
 use crate::screening::Candidate;
 use crate::solver::Point;
 use crate::{Error, Result};
@@ -57,7 +57,7 @@ impl<'a> Driver<'a> {
             Box::new(RowSpace::new(extend)),
             Box::<Krylov>::default(),
             Box::<RidgeSubspace>::default(),
-            Box::<Batch>::default(),
+            Box::<LambdaBatch>::default(),
             Box::new(Extrapolation),
         ];
         let earlier_passes = path.passes;
@@ -71,7 +71,6 @@ impl<'a> Driver<'a> {
 
     /// Goes on until the path has this many `steps`, or ends. It may then be asked for more.
     pub fn advance(&mut self, steps: usize) -> Result<()> {
-        let _lists = self.state.runtime.takes(Shortcut::FreeLists).then(FreeLists::open);
         match self.state.task.problem.options.lambdas {
             _ if steps == 0 => self.state.record_start()?,
             Lambdas::Relaxed(sets) => self.state.refit(sets)?,

@@ -4,7 +4,6 @@
 //! sets aside address space that it never touches. A failing allocation gives that up and
 //! tries again, and the next `Runtime::check` ends the call.
 
-use super::free_lists::{self, rounded};
 use crate::{Error, Result};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
@@ -75,43 +74,21 @@ fn with_retry(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     allocate()
 }
 
-// SAFETY: every block is the system's, with the layout that `rounded` gives, and a free list hands
-// each of its blocks out once. A failed call to the system has no effect, so it may be repeated.
+// SAFETY: every call goes to `System` unchanged. A failed call has no effect, so it may be repeated.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let (layout, class) = rounded(layout);
-        class
-            .and_then(free_lists::take)
-            .unwrap_or_else(|| with_retry(layout.size(), || System.alloc(layout)))
+        with_retry(layout.size(), || System.alloc(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let (whole, class) = rounded(layout);
-        let kept =
-            class.and_then(free_lists::take).inspect(|block| block.write_bytes(0, layout.size()));
-        kept.unwrap_or_else(|| with_retry(whole.size(), || System.alloc_zeroed(whole)))
+        with_retry(layout.size(), || System.alloc_zeroed(layout))
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
-        let wanted = Layout::from_size_align_unchecked(bytes, layout.align());
-        match (rounded(layout).1, rounded(wanted).1) {
-            (None, None) => with_retry(bytes, || System.realloc(block, layout, bytes)),
-            (old, new) if old == new => block,
-            _ => {
-                let moved = self.alloc(wanted);
-                if !moved.is_null() {
-                    moved.copy_from_nonoverlapping(block, bytes.min(layout.size()));
-                    self.dealloc(block, layout);
-                }
-                moved
-            }
-        }
+        with_retry(bytes, || System.realloc(block, layout, bytes))
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        let (layout, class) = rounded(layout);
-        if !class.is_some_and(|class| free_lists::keep(class, block)) {
-            System.dealloc(block, layout);
-        }
+        System.dealloc(block, layout);
     }
 }

@@ -4,13 +4,11 @@
 //! the thread count never changes a result. The threads live for one call, which keeps
 //! `fork` safe.
 
-mod free_lists;
 mod memory;
 mod rounds;
 mod team;
 mod tuning;
 
-pub use free_lists::FreeLists;
 pub use memory::{Allocator, Reserve};
 pub use rounds::Meeting;
 pub use tuning::{Shortcut, Tuning};

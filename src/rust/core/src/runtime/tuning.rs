@@ -70,14 +70,10 @@ shortcuts! {
     DriftBound,
     /// A score is bounded from an 8-bit copy of x.
     Sketch,
-    /// The loss of a tall problem is evaluated a block of rows at a time, on threads.
-    RowBlocks,
     /// A sparse working set is laid out by rows and by columns.
     PackedColumns,
     /// A sparse matrix whose values are all equal lends the same few for every column.
     SharedValues,
-    /// A path keeps the small blocks of memory that it frees, for its next allocations.
-    FreeLists,
     /// The graphical lasso starts from the line through its last two solutions.
     GraphExtrapolation,
     /// The graphical lasso over-relaxes its sweeps.

@@ -145,7 +145,11 @@ struct Reduced<'m> {
     targets: Vec<f64>,
 }
 
-struct Iterate {
+/// P is taken between *units*: rows of B, or with one response, whole groups along their U. Each has
+/// its group's place, its rows, their multiples, and the part of U that those leave out.
+type Unit<'u> = (usize, Range<usize>, &'u [f64], &'u [f64]);
+
+struct NormIterate {
     w: Vec<f64>,
     /// The rows of B that are not held at 0, and the Cholesky factor of `G + D` on them.
     active: Vec<usize>,
@@ -194,7 +198,7 @@ impl<'m> Reduced<'m> {
         (0..beta.len()).map(|at| out[(at / self.width, at % self.width)]).collect()
     }
 
-    fn at(&self, w: Vec<f64>) -> Result<Iterate> {
+    fn at(&self, w: Vec<f64>) -> Result<NormIterate> {
         let width = self.width;
         let mut ridge = vec![0.0; self.gram.nrows()];
         for (group, w) in self.groups.iter().zip(&w) {
@@ -230,17 +234,17 @@ impl<'m> Reduced<'m> {
             .collect();
         let penalty: f64 = self.groups.iter().zip(&w).map(|(group, w)| group.threshold * w).sum();
         let objective = 0.5 * (penalty - dense::dot(&beta, &self.targets));
-        Ok(Iterate { w, active, lower, beta, correlations, norms, objective })
+        Ok(NormIterate { w, active, lower, beta, correlations, norms, objective })
     }
 
-    fn gradient(&self, iterate: &Iterate) -> Vec<f64> {
+    fn gradient(&self, iterate: &NormIterate) -> Vec<f64> {
         let slope =
             |(group, norm): (&Group, &f64)| 0.5 * group.threshold * (1.0 - norm) * (1.0 + norm);
         self.groups.iter().zip(&iterate.norms).map(slope).collect()
     }
 
     /// The groups that are not 0, and then the worst violators. `None` if the model is solved.
-    fn choose(&self, iterate: &Iterate) -> Option<Vec<usize>> {
+    fn choose(&self, iterate: &NormIterate) -> Option<Vec<usize>> {
         let Model { set, accuracy, .. } = self.model;
         let excess = |g: usize| {
             (iterate.norms[g] - 1.0)
@@ -256,9 +260,8 @@ impl<'m> Reduced<'m> {
     }
 
     /// The Hessian on the `moving` groups, by columns up to the diagonal.
-    fn hessian(&self, iterate: &Iterate, moving: &[usize]) -> Result<Vec<Vec<f64>>> {
-        // P is taken between *units*: rows of B, or with one response, whole groups along their U.
-        let mut units: Vec<(usize, Range<usize>, &[f64], &[f64])> = Vec::new();
+    fn hessian(&self, iterate: &NormIterate, moving: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let mut units: Vec<Unit> = Vec::new();
         for (place, group) in moving.iter().map(|&g| &self.groups[g]).enumerate() {
             let own = &iterate.correlations[group.variables.clone()];
             match self.width {
@@ -307,7 +310,7 @@ impl<'m> Reduced<'m> {
     }
 
     /// A better iterate, unless the model is solved or none can be found.
-    fn improve(&self, from: &Iterate) -> Result<Option<Iterate>> {
+    fn improve(&self, from: &NormIterate) -> Result<Option<NormIterate>> {
         let Some(moving) = self.choose(from) else { return Ok(None) };
         let mut factor = Cholesky::default();
         factor.extend(self.model.runtime, &moving, self.hessian(from, &moving)?, &|_| 0.0)?;

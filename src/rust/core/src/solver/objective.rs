@@ -4,16 +4,13 @@ use super::working_set::WorkingSet;
 use crate::family::Family;
 use crate::kernels::dense::{axpy, dot};
 use crate::linalg::difference;
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::Runtime;
 use crate::Result;
 
 /// Armijo's condition: the share of the predicted fall that a step must bring.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// A change in the objective below this share of the loss may be rounding error.
 const NOISE: f64 = 1e-9;
-/// The rows that a thread evaluates at a time, and the cost of each in multiply-adds.
-const ROW_BLOCK: usize = 4096;
-const ROW_COST: usize = 16;
 
 /// Only an exact point is ever reported.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -99,17 +96,7 @@ impl Objective<'_> {
     pub fn complete(&self, beta: Vec<f64>, eta: Vec<f64>, precision: Precision) -> Result<Point> {
         self.runtime.check()?;
         let mut residual = vec![0.0; eta.len()];
-        let is_tall = |_: &_| eta.len() >= 2 * ROW_BLOCK && self.runtime.takes(Shortcut::RowBlocks);
-        let loss = match self.family.by_rows().filter(is_tall) {
-            Some(rows) => {
-                let blocks = eta.chunks(ROW_BLOCK).zip(residual.chunks_mut(ROW_BLOCK)).enumerate();
-                let losses = self.runtime.map(ROW_COST * eta.len(), blocks, |(at, (eta, out))| {
-                    rows.evaluate_from(at * ROW_BLOCK, eta, out)
-                });
-                losses?.iter().sum()
-            }
-            None => self.family.evaluate(&eta, &mut residual)?,
-        };
+        let loss = self.family.evaluate(&eta, &mut residual)?;
         Ok(Point { beta, eta, residual, gradient: Vec::new(), loss, precision })
     }
 

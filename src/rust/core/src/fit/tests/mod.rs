@@ -89,7 +89,7 @@ const CASES: [Case; 13] = [
 
 /// Larger problems, each with the shortcut that needs it.
 const TALL: Case = Case { rows: 600, columns: 12, loss: Loss::Logistic, ..WIDE };
-const LARGE_CASES: [(Shortcut, Case); 10] = [
+const LARGE_CASES: [(Shortcut, Case); 9] = [
     (Shortcut::NewtonBatch, TALL),
     (Shortcut::NewtonBatch, Case { layout: Layout::Sparse, alpha: 0.5, spread: 6.0, ..TALL }),
     (Shortcut::HessianInterpolation, TALL),
@@ -100,7 +100,6 @@ const LARGE_CASES: [(Shortcut, Case); 10] = [
         Shortcut::TwoBits,
         Case { rows: 256, columns: 12, layout: Layout::Counts, loss: Loss::Logistic, ..WIDE },
     ),
-    (Shortcut::RowBlocks, Case { rows: 8200, columns: 6, loss: Loss::Logistic, ..WIDE }),
     (
         Shortcut::SingleGram,
         Case { rows: 1024, columns: 40, loss: Loss::Logistic, alpha: 0.01, ..WIDE },

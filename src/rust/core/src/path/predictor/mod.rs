@@ -8,7 +8,7 @@ mod krylov;
 mod ridge_subspace;
 mod row_space;
 
-pub use batch::Batch;
+pub use batch::LambdaBatch;
 pub use extrapolation::Extrapolation;
 pub use interface::{Outlook, PathPredictor, Prediction};
 pub use krylov::Krylov;

@@ -13,8 +13,9 @@ use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 
-/// The lightest terms are skipped, up to this share of the weight: of a response's own, and of a
-/// pair's, whose rows other pairs cover too.
+/// With several responses, the lightest terms are skipped, up to this share of the weight: of a
+/// response's own, and of a pair's, whose rows other pairs cover too. With one response they are kept,
+/// as they may be all the rows of a rare level.
 const NEGLIGIBLE: (f64, f64) = (0.002, 0.04);
 /// The terms kept for each variable, on average. With fewer, G would lose its least eigenvalues.
 const LEAST_TERMS: usize = 12;
@@ -116,7 +117,8 @@ impl SingleGram {
 
     fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature, size: usize) {
         let rows = set.rows;
-        let fewest = 2 * LEAST_TERMS * size / (set.responses * (set.responses + 1));
+        let pairs = set.responses * (set.responses + 1) / 2;
+        let fewest = if pairs == 1 { rows } else { LEAST_TERMS * size / pairs };
         let mut ones = vec![0.0; rows * set.responses];
         let mut weights = vec![0.0; rows * set.responses];
         for k in 0..set.responses {
@@ -157,7 +159,7 @@ impl SingleGram {
             let j = self.copied.len();
             if *self.places[position].get_or_insert(j) < j {
                 continue;
-            } else if j % WIDTH == 0 {
+            } else if j.is_multiple_of(WIDTH) {
                 self.panels.push(try_filled(Strip::default(), set.rows)?);
             }
             set.z.exact[position].times(1.0 / set.sizes[v]).write(0..set.rows, &mut z);
@@ -290,7 +292,8 @@ impl ClassPair {
             let (lost, kept) = split_at(weights, 1.0 / total, least);
             lost <= share && kept >= fewest
         };
-        let mut thresholds = (0..12).map(|steps| 0.4f64.powi(steps) / weights.len() as f64);
+        let tries = if fewest < weights.len() { 12 } else { 0 };
+        let mut thresholds = (0..tries).map(|steps| 0.4f64.powi(steps) / weights.len() as f64);
         let least = thresholds.find(spares).unwrap_or(1e-6 / weights.len() as f64);
         let terms =
             (0..).zip(weights).map(|(row, w)| (row, w / total)).filter(|term| term.1 >= least);

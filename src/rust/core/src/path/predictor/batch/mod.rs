@@ -24,9 +24,15 @@ use newton::Newton;
 const MOST_BYTES: usize = 512 << 20;
 /// A tall problem has this many rows for each column, and at least `LEAST_ROWS`.
 const ROWS_PER_COLUMN: usize = 4;
-const LEAST_ROWS: usize = 256;
-/// Newton's method is taken while a lane's factor costs no more than this many evaluations.
-const MOST_FACTOR_COST: f64 = 12.0;
+const LEAST_ROWS: usize = 512;
+/// Newton's method admits every column. So it waits until x has no more entries than this many for
+/// each row, plus this multiple of the working set's.
+const MOST_ENTRIES: (usize, usize) = (100, 3);
+/// On sparse columns, it is taken while a lane's factor costs no more than this many evaluations.
+const MOST_FACTOR_COST: f64 = 8.0;
+/// The solver is a close rival on dense columns, so there the factor of all of them must cost no more
+/// than this. Several responses fill a pass by themselves, and so gain less still.
+const MOST_DENSE_FACTOR_COST: (f64, f64) = (3.0, 1.0);
 /// Descent is left to itself while its steps take fewer passes than this.
 const LEAST_PASSES: f64 = 5.0;
 /// A step's ratio of λ must be above this for conjugate gradients to be batched.
@@ -60,7 +66,7 @@ impl Steps {
 }
 
 #[derive(Default)]
-pub struct Batch {
+pub struct LambdaBatch {
     /// The coming λ, in order.
     lanes: Vec<Lane>,
     steps: Option<Steps>,
@@ -71,7 +77,7 @@ pub struct Batch {
     failures: usize,
 }
 
-impl PathPredictor for Batch {
+impl PathPredictor for LambdaBatch {
     fn predict(
         &mut self,
         state: &mut PathState,
@@ -105,7 +111,26 @@ impl PathPredictor for Batch {
     }
 }
 
-impl Batch {
+fn suits_newton(state: &PathState, support: usize) -> bool {
+    let (set, x) = (&state.solver.set, state.task.x.matrix);
+    let columns = set.z.exact.len() + state.screener.watched_count;
+    let entries = if x.is_dense() { set.rows * columns } else { x.entries() };
+    let dense_lane = newton::lane_cost(set).max(0.4 * (entries * set.responses) as f64);
+    let (size, most_cost) = match (x.is_dense(), set.responses) {
+        (false, _) => (support, MOST_FACTOR_COST * newton::lane_cost(set)),
+        (true, 1) => (columns, MOST_DENSE_FACTOR_COST.0 * dense_lane),
+        (true, responses) => (columns * responses, MOST_DENSE_FACTOR_COST.1 * dense_lane),
+    };
+    columns > 0
+        && set.rows >= LEAST_ROWS.max(ROWS_PER_COLUMN * columns)
+        && entries <= MOST_ENTRIES.0 * set.rows + MOST_ENTRIES.1 * set.z.pass_cost
+        && !state.solver.objective.family.is_quadratic()
+        && Steps::Newton.width(set, support) > 0
+        && support <= set.largest_factor(state.runtime, 24)
+        && newton::factor_cost(size as f64) <= most_cost
+}
+
+impl LambdaBatch {
     /// The kind of steps that new lanes should take, if there should be any.
     fn choose(&self, state: &PathState, outlook: &Outlook) -> Option<Steps> {
         let PathState { runtime, regularization, solver, .. } = state;
@@ -124,18 +149,11 @@ impl Batch {
         if !applies {
             return None;
         }
-        let columns = set.z.exact.len() + state.screener.watched_count;
         let support = self.support(state);
-        // On dense columns, several responses fill a pass by themselves.
-        let is_tall = columns > 0
-            && set.rows >= LEAST_ROWS.max(ROWS_PER_COLUMN * columns)
-            && !family.is_quadratic()
-            && (set.responses == 1 || !state.task.x.matrix.is_dense())
-            && self.steps != Some(Steps::Conjugate)
-            && Steps::Newton.width(set, support) > 0
-            && support <= set.largest_factor(runtime, 24)
-            && newton::factor_cost(support as f64) <= MOST_FACTOR_COST * newton::lane_cost(set);
-        if is_tall && runtime.takes(Shortcut::NewtonBatch) {
+        if self.steps != Some(Steps::Conjugate)
+            && suits_newton(state, support)
+            && runtime.takes(Shortcut::NewtonBatch)
+        {
             return Some(Steps::Newton);
         }
         let is_slow = self.steps.is_some()

@@ -15,7 +15,7 @@ const ENTRY_COST: usize = 4;
 /// The cost of moving one column's lanes to another core and back.
 const TRANSFER_COST: usize = 100;
 
-pub struct Columns<'c> {
+pub struct LaneColumns<'c> {
     runtime: &'c Runtime<'c>,
     set: &'c WorkingSet<'c>,
     rows: &'c Rows,
@@ -73,7 +73,7 @@ kernel! {
     }
 }
 
-impl<'c> Columns<'c> {
+impl<'c> LaneColumns<'c> {
     pub fn new(runtime: &'c Runtime<'c>, set: &'c WorkingSet<'c>, rows: &'c Rows) -> Self {
         let mut places = vec![0; set.rows];
         rows.originals().zip(0..).for_each(|(row, place)| places[row] = place);

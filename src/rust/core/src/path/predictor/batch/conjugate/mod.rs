@@ -15,7 +15,7 @@ use crate::kernels::lanes::{Lanes, WIDTH};
 use crate::path::state::PathState;
 use crate::solver::WorkingSet;
 use crate::Result;
-use columns::Columns;
+use columns::LaneColumns;
 use search::{sum, Models, VariableTerms};
 
 /// The model of a curved loss is good only for a fall in the violation to about this share.
@@ -70,7 +70,7 @@ pub fn step(state: &PathState, rows: &Rows, lanes: &mut [Lane], accuracy: f64) -
             *weight = Lanes::from_fn(|k| (curvatures[k][row as usize] * curvature.recip()) as f32);
         }
     });
-    let columns = Columns::new(runtime, set, rows);
+    let columns = LaneColumns::new(runtime, set, rows);
     take_diagonals(&columns, &mut models);
     let is_rough =
         state.screener.watched_count > 0 && lanes.iter().all(|lane| lane.evaluations == 1);
@@ -128,7 +128,7 @@ impl Units {
 }
 
 /// Sets the preconditioner, which is the diagonal of each lane's Hessian.
-fn take_diagonals(columns: &Columns, models: &mut Models) {
+fn take_diagonals(columns: &LaneColumns, models: &mut Models) {
     let (weights, products) = (&models.weights, &mut models.products);
     let total = sum(weights);
     columns.products(|i| weights[i], |x| x * x, products);

@@ -3,7 +3,7 @@
 //! Each lane has its own support. A coefficient that a step would carry through 0 stops there, and
 //! one at 0 is freed once it violates its condition about as much as any other.
 
-use super::columns::{Columns, Moments};
+use super::columns::{LaneColumns, Moments};
 use crate::kernels::kernel;
 use crate::kernels::lanes::Lanes;
 use crate::Result;
@@ -162,7 +162,7 @@ fn ratio(a: Lanes, b: Lanes) -> Lanes {
 /// Steps until each lane's violation has fallen to `fall` of what it was, or to `accuracy`. Returns
 /// the steps taken, which are at most `limit`.
 pub fn run(
-    columns: &Columns,
+    columns: &LaneColumns,
     models: &mut Models,
     (fall, accuracy): (f32, f32),
     limit: usize,
@@ -235,7 +235,7 @@ impl LineModel {
     /// Shortens a variable's direction, so that a step of this `length` ends at 0.
     fn cut(
         &mut self,
-        columns: &Columns,
+        columns: &LaneColumns,
         models: &mut Models,
         length: Lanes,
         (j, uncut): (usize, Lanes),
