@@ -24,7 +24,7 @@ pub enum Prediction {
     Evaluated(Point),
 }
 
-/// A new one implements this, and is listed in the driver's `extend`.
+/// A new one implements this, and is listed in `Driver::new`.
 pub trait PathPredictor {
     /// A start for the first of the coming λ, or `None` to leave that to the next predictor. It may
     /// admit groups, but must leave the solver's coefficients and aim as they are.
