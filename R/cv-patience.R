@@ -22,7 +22,7 @@ fit_with_patience <- function(specs, folds, model, plan, keep) {
   paths[-1] <- lapply(paths[-1], function(path) {
     if (isTRUE(path$unreached < lambda[verdict$last])) replace(path, "unreached", NaN) else path
   })
-  list(paths = paths, scores = map_scores(verdict$scores, NULL, function(a, b) a, verdict$last))
+  list(paths = paths, scores = join_scores(verdict$scores, count = verdict$last))
 }
 
 # The engine calls `review()` after each round, as `src/rust/src/referee.rs` describes.
@@ -41,7 +41,7 @@ new_referee <- function(specs, folds, model, plan, keep) {
       errors <- lapply(curves, function(curve) ranked_errors(curve$stats, plan$measure))
       seen$lambda <- lambda[seq_len(count)]
       seen$errors <- c(seen$errors, do.call(pmin, errors))
-      seen$scores <- if (is.null(seen$scores)) scores else map_scores(seen$scores, scores, c)
+      seen$scores <- if (is.null(seen$scores)) scores else join_scores(seen$scores, scores)
     }
   }
 
@@ -110,12 +110,12 @@ skippable_steps <- function(path, count, fold) {
   max(path$skipped, steps[can_start] - 1)
 }
 
-# Combines the values of two sets of scores, in which lambda varies slowest, and keeps the first
-# `count` lambdas.
-map_scores <- function(first, second, combine, count = Inf) {
+# Appends any `second` scores to the `first`, and keeps the first `count` lambdas. Lambda varies
+# slowest in each.
+join_scores <- function(first, second = NULL, count = Inf) {
   join <- function(a, b, steps) {
     shape <- utils::head(dim(a), -1)
-    values <- combine(a, b)[seq_len(prod(shape) * steps)]
+    values <- c(a, b)[seq_len(prod(shape) * steps)]
     if (length(shape)) array(values, c(shape, steps)) else values
   }
   lapply(seq_along(first), function(k) {

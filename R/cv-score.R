@@ -107,15 +107,16 @@ score_fold <- function(predict, rows, model, plan, keep) {
   everywhere <- if (needs_all || needs_centring) predict(seq_len(nrow(model$x)))
   held_out <- if (is.null(everywhere)) predict(rows)
   lapply(plan$gamma, function(gamma) {
-    eta <- if (is.null(everywhere)) held_out(gamma) else everywhere(gamma)[rows, , , drop = FALSE]
+    all_eta <- if (!is.null(everywhere)) everywhere(gamma)
+    eta <- if (is.null(all_eta)) held_out(gamma) else all_eta[rows, , , drop = FALSE]
     scores <- if (needs_all) {
-      cox_fold_deviance(everywhere(gamma), model, rows, plan$grouped) / weights
+      cox_fold_deviance(all_eta, model, rows, plan$grouped) / weights
     } else {
       fold_scores(eta, fold, plan)
     }
     is_valid <- is_valid_prediction(eta, fold$weights, plan$family)
     if (needs_centring) {
-      eta <- eta - as.vector(stratum_means(everywhere(gamma), model)[rows, ])
+      eta <- eta - as.vector(stratum_means(all_eta, model)[rows, ])
     }
     eta <- if (keep || !is.null(plan$family$winsorize)) eta
     list(scores = scores, weights = weights, is_valid = is_valid, rows = rows, eta = eta)

@@ -358,7 +358,8 @@
 #'     being fitted are not counted in `strong`. `strong_violations` and `full_violations` count the
 #'     predictors that had to be added after checking the strong set and after checking all the
 #'     others. `exact_products` and `bounded_products` count the inner products that those checks
-#'     needed, in full precision and from an 8-bit copy of `x`.}
+#'     needed, in full precision and from an 8-bit copy of `x`. A fit on many rows may take in every
+#'     predictor at once, and these four counts are 0 from then on.}
 #'   \item{`validation`}{With `validation`, a list of the mean `deviance` of those rows at each
 #'     lambda, and `lambda.min`, the lambda at which it is least.}
 #'   \item{`convex_lambda`}{With `nonconvex`, the lambda below which the objective is no longer

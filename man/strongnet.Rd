@@ -230,7 +230,8 @@ groups) that the strong rule kept (\code{strong}), that have been in the model s
 being fitted are not counted in \code{strong}. \code{strong_violations} and \code{full_violations} count the
 predictors that had to be added after checking the strong set and after checking all the
 others. \code{exact_products} and \code{bounded_products} count the inner products that those checks
-needed, in full precision and from an 8-bit copy of \code{x}.}
+needed, in full precision and from an 8-bit copy of \code{x}. A fit on many rows may take in every
+predictor at once, and these four counts are 0 from then on.}
 \item{\code{validation}}{With \code{validation}, a list of the mean \code{deviance} of those rows at each
 lambda, and \code{lambda.min}, the lambda at which it is least.}
 \item{\code{convex_lambda}}{With \code{nonconvex}, the lambda below which the objective is no longer

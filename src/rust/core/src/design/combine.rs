@@ -157,6 +157,6 @@ fn add_terms<'a>(
         rounded::combine(out, &codes, &code_multiples);
     }
     if constant != 0.0 {
-        out.iter_mut().for_each(|out| *out += constant);
+        dense::add_constant(out, constant);
     }
 }
