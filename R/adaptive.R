@@ -59,7 +59,7 @@ first_stage_sizes <- function(model, factors) {
 
 first_stage <- function(model) {
   spec <- problem_spec(model)
-  columns_per_row <- sum(model$settings$factors == 1) / sum(spec$weights > 0)
+  columns_per_row <- sum(model$settings$factors == 1) / weighted_row_count(model)
   strength <- null_curvature(spec, model$settings) * columns_per_row
   # Lambda sets the KKT scale of the certificate, so it takes the units of y.
   spec$lambda <- strength * (spec$threshold %||% 1)

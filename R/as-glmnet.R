@@ -26,7 +26,15 @@ as_glmnet <- function(fit) {
   }
   fit <- whole
   kind <- family_record(fit$settings)$glmnet_class
-  fit[c("kkt", "screening", "stop_reason", "settings", "format_version", "rows")] <- NULL
+  fit[c(
+    "kkt",
+    "screening",
+    "stop_reason",
+    "settings",
+    "format_version",
+    "rows",
+    "baseline"
+  )] <- NULL
   if (!is.null(fit$relaxed)) {
     fit$relaxed <- as_glmnet(fit$relaxed)
   }

@@ -6,6 +6,12 @@
 #' the counterparts of `assess.glmnet()`, `glmnet.measures()`, `roc.glmnet()` and
 #' `confusion.glmnet()`.
 #'
+#' For a Cox model with `times`, the predicted risks of an event by each time are scored too. Rows
+#' that were censored before that time have no known outcome. So the others are weighted by the
+#' inverse of their Kaplan-Meier chance of not being censored, which supposes that censoring does
+#' not depend on the predictors. The measures are the time-dependent `auc`, and the `brier` score,
+#' `calibration_slope` and `calibration_intercept` that [nestedcv.strongnet()] describes.
+#'
 #' @param object A fit from [strongnet()] or [cv.strongnet()]. It may also be predictions on the
 #'   scale of the linear predictor, as a numeric vector, matrix or array, such as the `fit.preval`
 #'   of a cross-validation.
@@ -13,14 +19,20 @@
 #'   `object` is a fit.
 #' @param newy The response of the test rows, in any form that `y` may take. For a fit made from a
 #'   formula, it is taken from `newx` by default. If `newx` is on disk, the rows where `newy` is
-#'   `NA` are left out with a message, as they are in a fit.
+#'   `NA` are left out with a message, as they are in a fit. For a formula, so are the rows that
+#'   lack a predictor with a nonzero coefficient.
 #' @param weights A numeric vector of non-negative weights, one for each test row.
 #' @param family The name of a family, or a family object. It is needed only if `object` holds
 #'   predictions.
 #' @param ... Arguments passed to `predict()`, such as `s` or `newoffset`.
 #' @param newdata Another name for `newx`.
+#' @param times For a Cox model, a numeric vector of the times at which to score its risks. The
+#'   default is those that the fit was made with. For others, give the fitted data again in `...`.
+#'   If `object` holds predictions, they must then be survival probabilities, shaped as `predict()`
+#'   returns them.
 #' @return `assess.strongnet()` returns a list with a numeric vector for each measure, which has one
-#'   value for each lambda. The deviance is `Inf` where a prediction is outside the family's range.
+#'   value for each lambda. With several `times`, a measure of the risks is a matrix with a row for
+#'   each. The deviance is `Inf` where a prediction is outside the family's range.
 #'   The concordance of a stratified Cox model counts only the pairs within each stratum.
 #'
 #'   `roc.strongnet()` returns a data frame of false and true positive rates, and
@@ -42,19 +54,48 @@ assess.strongnet <- function(
   weights = NULL,
   family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
   ...,
-  newdata = NULL
+  newdata = NULL,
+  times = NULL
 ) {
   newx <- either(newx = newx, newdata = newdata)
   warn_if_other_family(object, given("family", environment()))
-  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, ...)
+  newy <- if (!missing(newy)) newy
+  test <- read_test_set(object, newx, newy, weights, family, list(...), times)
   family <- test$family
   test$response$weights <- family$assessed_weights(test$response$weights)
-  sapply(family$measures, simplify = FALSE, function(measure) {
+  measures <- if (!is.null(test$eta)) family$measures
+  scores <- sapply(measures, simplify = FALSE, function(measure) {
     values <- overall_measure(measure, test$eta, test$response, family)
     if (measure == "deviance") {
       values[!is_valid_prediction(test$eta, test$response$weights, family)] <- Inf
     }
     structure(values, names = test$steps, measure = unname(measure_title(measure, family)))
+  })
+  c(scores, if (!is.null(test$survival)) assess_risks(test))
+}
+
+# Each measure is a vector over the lambdas, or with several times a matrix with a row for each.
+assess_risks <- function(test) {
+  if (!can_score_risks(test$response)) {
+    abort("`times` needs right-censored test rows, and cannot score (start, stop] data.")
+  }
+  if (!is_followed_past(max(test$times), test$response)) {
+    abort(
+      "No test row is followed beyond `times` = ",
+      brief(max(test$times)),
+      ". Use an earlier time."
+    )
+  }
+  cells <- arrayInd(seq_len(prod(dim(test$survival)[-1])), dim(test$survival)[-1])
+  values <- apply(cells, 1, function(at) {
+    estimates <- risk_estimates(1 - test$survival[, at[1], at[2]], test$times[at[1]], test$response)
+    vapply(estimates, `[[`, 1, "value")
+  })
+  sapply(rownames(values), simplify = FALSE, function(measure) {
+    names <- list(time_labels(test$times), test$steps)
+    table <- matrix(values[measure, ], length(test$times), dimnames = names)
+    table <- if (nrow(table) == 1) stats::setNames(c(table), test$steps) else table
+    structure(table, measure = unname(measure_title(measure, test$family)))
   })
 }
 
@@ -62,7 +103,7 @@ assess.strongnet <- function(
 #' @export
 roc.strongnet <- function(object, newx = NULL, newy, ..., weights = NULL, newdata = NULL) {
   newx <- either(newx = newx, newdata = newdata)
-  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, "binomial", ...)
+  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, "binomial", list(...))
   if (!test$family$is_classifier || dim(test$eta)[2] > 1) {
     abort("An ROC curve needs two classes, so `object` must be binomial.")
   }
@@ -89,7 +130,7 @@ confusion.strongnet <- function(
   newx <- either(newx = newx, newdata = newdata)
   warn_if_other_family(object, given("family", environment()))
   family <- check_choice(family, "family", c("binomial", "multinomial"))
-  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, ...)
+  test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, list(...))
   if (!test$family$is_classifier) {
     abort("A confusion table needs classes, so `object` must be binomial or multinomial.")
   }
@@ -140,102 +181,5 @@ for_each_step <- function(test, compute) {
 warn_if_other_family <- function(object, family) {
   if (inherits(object, c("strongnet", "cv.strongnet")) && is.character(family)) {
     warn_if_other_settings(check_fit(object, "object"), list(family = family))
-  }
-}
-
-read_test_set <- function(object, newx, newy, weights, family, ...) {
-  classnames <- data <- NULL
-  by_name <- state$control$match.rows
-  if (inherits(object, c("strongnet", "cv.strongnet"))) {
-    fit <- check_fit(object, "object")
-    settings <- fit$settings
-    by_name <- matches_rows(fit)
-    classnames <- response_names(fit)
-    newx <- framed_labels(newx, settings$layout)
-    if (is_on_disk(newx)) {
-      newx <- file_matrix(newx)
-    }
-    eta <- predict(object, newx, type = "link", ...)
-    if (!is.null(settings$layout$expressions)) {
-      data <- read_new_predictors(fit, newx, with_response = is.null(newy))
-    }
-  } else {
-    check_dots(list(...), names(formals(assess.strongnet)))
-    warn_of_no_effect(given_names(environment(), "newx"), "when `object` holds predictions")
-    settings <- c(read_family(family), cox_ties = "breslow")
-    eta <- object
-    if (family_record(settings)$has_many_responses) classnames <- colnames(eta)
-  }
-  if (!is.numeric(eta)) {
-    abort("`object` must be a fit, or numeric predictions.")
-  }
-  labels <- row_labels(if (is_source(newx)) newx else eta) %||% row_labels(newy)
-  newy <- add_strata(match_rows(newy, labels, "newy", by_name) %||% data$y, data$strata)
-  weights <- match_rows(weights, labels, "weights", by_name)
-  warn_if_missing_code(newx, newy, weights, "newy")
-  rows <- if (is_source(newx)) answered_rows(newy, weights, NROW(eta)) else seq_len(NROW(eta))
-  check_predicted(eta, rows)
-  if (length(rows) < NROW(eta)) {
-    eta <- if (is.matrix(eta)) take_rows(eta, rows) else eta[rows, , , drop = FALSE]
-    newy <- `attr<-`(take_rows(newy, rows), "strata", attr(newy, "strata")[rows])
-    weights <- weights[rows]
-  }
-  response <- read_response(newy, weights, NROW(eta), settings, "newy", classnames)
-  if (isTRUE(settings$is_stratified) && is.null(response$strata)) {
-    warn(
-      "The fit had strata, but `newy` has none, so all its rows are treated as one stratum. Add ",
-      "strata with `strong_stratifySurv()`."
-    )
-  }
-  if (response$count > 1) {
-    check_count(NCOL(eta), "object", response$count, "classes or responses", "column")
-  }
-  if (response$count == 1 && length(dim(eta)) == 3 && dim(eta)[2] > 1) {
-    abort(
-      "`object` holds predictions for several classes or responses. Set `family` to ",
-      "\"multinomial\" or \"mgaussian\"."
-    )
-  }
-  shape <- c(NROW(eta), response$count, length(eta) / NROW(eta) / response$count)
-  steps <- if (length(dim(eta)) == 3) {
-    dimnames(eta)[[3]]
-  } else if (response$count == 1) {
-    colnames(eta)
-  }
-  eta <- array(as.double(eta), shape)
-  list(eta = eta, response = response, family = scoring_family(settings, response), steps = steps)
-}
-
-# The rows on disk that have a response. As in a fit, the others are left out.
-answered_rows <- function(newy, weights, total) {
-  if (NROW(newy) != total) {
-    return(seq_len(total))
-  }
-  rows <- which(!lacks_response(newy))
-  if (length(rows) == 0 && total > 0) {
-    abort("`newy` is missing for every row of `newx`.")
-  }
-  check_count(length(weights %||% numeric(total)), "weights", total, "rows of `newx`")
-  if (length(rows) < total) {
-    inform(
-      "Left out ",
-      total - length(rows),
-      " of the ",
-      total,
-      " samples, for which `newy` is missing."
-    )
-  }
-  rows
-}
-
-check_predicted <- function(eta, rows) {
-  gaps <- intersect(rows, (which(is.na(eta)) - 1) %% NROW(eta) + 1)
-  if (length(gaps)) {
-    abort(
-      "Row ",
-      gaps[1],
-      " has no prediction, as happens when one of its predictors is missing. ",
-      "Fill in the value, or leave the row out."
-    )
   }
 }

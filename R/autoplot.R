@@ -7,12 +7,13 @@ autoplot.strongnet <- function(
   sign.lambda = -1,
   type.coef = c("coef", "2norm"),
   gamma = 1,
-  ...
+  ...,
+  standardize = FALSE
 ) {
   default_nulls(autoplot.strongnet)
   check_dots(list(...), names(formals(autoplot.strongnet)))
   ggplot_lines(
-    path_picture(object, xvar, sign.lambda, type.coef, gamma),
+    path_picture(object, xvar, sign.lambda, type.coef, gamma, standardize),
     check_flag(label, "label")
   )
 }
@@ -28,6 +29,7 @@ ggplot_lines <- function(picture, label) {
         term = as.character(colnames(values)[col(values)]),
         x = picture$position[row(values)],
         y = as.vector(values),
+        size = as.vector(line_sizes(values)),
         colour = safe_colours(ncol(values))[col(values)]
       )
     })
@@ -42,7 +44,7 @@ ggplot_lines <- function(picture, label) {
     ggplot2::scale_colour_identity() +
     ggplot2::labs(
       x = picture$xlab,
-      y = if (has_panels) "Coefficients" else picture$panels[[1]]$ylab
+      y = if (has_panels) picture$ylab else picture$panels[[1]]$ylab
     ) +
     ggplot2::theme_bw() +
     (if (has_panels) ggplot2::theme(strip.text = ggplot2::element_blank()))
@@ -53,7 +55,7 @@ mapping <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
 # A facet's strip would clip a long name, so the name goes inside the panel.
 panel_layers <- function(lines) {
   titles <- data.frame(panel = unique(lines$panel), x = -Inf, y = Inf)
-  titles$name <- paste("", sub("Coefficients: ", "", titles$panel, fixed = TRUE))
+  titles$name <- paste("", sub("^[^:]*: ", "", titles$panel))
   list(
     ggplot2::facet_wrap("panel"),
     ggplot2::scale_y_continuous(expand = ggplot2::expansion(c(0.05, 0.18))),
@@ -70,7 +72,7 @@ label_layers <- function(lines, position) {
   ends <- do.call(
     rbind,
     lapply(split(ends, ends$panel), function(ends) {
-      placed <- place_labels(ends$y, diff(limits) / 24, limits)
+      placed <- place_labels(ends$y, diff(limits) / 24, limits, ends$size)
       cbind(ends[placed$index, ], height = placed$y, edge = last + 0.03 * span)
     })
   )
@@ -79,7 +81,7 @@ label_layers <- function(lines, position) {
     ggplot2::geom_segment(mapping(xend = "edge", yend = "height"), ends, alpha = 0.5),
     text_layer(
       mapping(x = "edge", y = "height", label = "term", colour = "colour"),
-      ends[order(-abs(ends$y)), ],
+      ends[order(-ends$size), ],
       as.numeric(span < 0)
     ),
     ggplot2::expand_limits(x = last + room * span)

@@ -24,8 +24,16 @@ read_loo_plan <- function(model, measure, frame) {
       "that is left out. Use folds instead."
     )
   }
-  for (name in c("nfolds", "foldid", "repeats")) {
+  for (name in c("nfolds", "foldid", "repeats", "splits")) {
     if (!is.null(given(name, frame))) abort("`approximate.loo` has no folds, so drop `", name, "`.")
+  }
+  refuse_imputations(model$settings, "`approximate.loo`")
+  if (!is.null(model$cluster) || isTRUE(model$imputer$has_gaps)) {
+    abort(
+      "`approximate.loo` leaves out one row and keeps all else, so it cannot be used with ",
+      if (is.null(model$cluster)) "`impute`" else "`cluster`",
+      ". Use folds instead."
+    )
   }
   warn_of_no_effect(given_names(frame, c("grouped", "alignment")), "with `approximate.loo`")
   if (model$relax || is.function(model$penalty$exclude) || is.function(model$penalty$factors)) {

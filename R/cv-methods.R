@@ -18,6 +18,7 @@
 #'
 #' @param object,x A result of [cv.strongnet()].
 #' @inheritParams predict.strongnet
+#' @inheritParams print.strongnet
 #' @param s The lambda to use: `"lambda.1se"` (the default), `"lambda.min"`, or a numeric vector. It
 #'   may also be `"aic"`, `"bic"` or `"ebic"`; see [logLik.strongnet()].
 #' @param gamma For a relaxed fit, the blend to use: `"gamma.1se"`, `"gamma.min"`, or a number from
@@ -86,8 +87,17 @@ tuned_arguments <- function(cv, s, gamma, dots) {
 #' @rdname predict.cv.strongnet
 #' @method summary cv.strongnet
 #' @export
-summary.cv.strongnet <- function(object, ..., s = NULL, gamma = NULL) {
-  selected <- selected_summary(read_tuning(object, s, gamma, list(...)))
+summary.cv.strongnet <- function(
+  object,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+) {
+  default_nulls(summary.cv.strongnet)
+  at <- read_table_request(object, s, gamma, list(...), reference, exponentiate)
+  selected <- selected_summary(at)
   if (!is.null(s)) {
     return(selected)
   }

@@ -3,13 +3,13 @@
 # The engine advances the fit and its folds in rounds, and a *referee* scores each round's lambdas.
 # The curve is cut where the rule says, so the result does not depend on how far the rounds went.
 
-# The `paths` of the whole fit and the folds, and the folds' `scores` at the whole fit's lambdas.
-fit_with_patience <- function(specs, folds, model, plan, keep) {
-  referee <- new_referee(specs, folds, model, plan, keep)
-  paths <- fit_paths(model$x, specs, model$resources, referee[c("first_steps", "review")])
+# The `paths` of the whole fit and the folds as far as they count, and the folds' `scores` at the
+# whole fit's lambdas. `job` is from `prepare_folds()`.
+end_by_patience <- function(job, paths) {
+  referee <- job$referee
   lambda <- paths[[1]]$lambda
   if (is.na(referee$verdict()$last)) {
-    paths[-1] <- reach_lambdas(paths[-1], specs[-1], lambda, model, plan)
+    paths[-1] <- reach_lambdas(paths[-1], job$specs[-1], lambda, job$model, job$plan)
     referee$score(paths[-1], lambda, length(lambda))
   }
   verdict <- referee$verdict()
@@ -73,6 +73,32 @@ new_referee <- function(specs, folds, model, plan, keep) {
     list(last = last, scores = seen$scores, was_ended = seen$was_ended)
   }
   list(first_steps = stride + 2, review = review, score = score, verdict = verdict)
+}
+
+# One referee for the paths of several. `owner` says whose each path is. The paths of one that has
+# given its verdict go no further, and need not be shown again.
+joint_referee <- function(referees, owner) {
+  if (is.null(referees[[1]]) || length(referees) == 1) {
+    return(referees[[1]][c("first_steps", "review")])
+  }
+  has_ended <- logical(length(referees))
+  review <- function(paths) {
+    verdicts <- Map(referees, split(paths, owner), has_ended, f = function(referee, own, skips) {
+      if (!skips) referee$review(own)
+    })
+    has_ended <<- vapply(verdicts, is.null, NA)
+    if (all(has_ended)) {
+      return(NULL)
+    }
+    gather <- function(name) unlist(lapply(verdicts, `[[`, name))
+    fitted <- vapply(paths, function(path) path$skipped + length(path$df), 1)
+    is_open <- !has_ended[owner]
+    list(
+      goals = replace(integer(length(owner)), is_open, gather("goals")),
+      skipped = replace(as.integer(fitted - 1), is_open, gather("skipped"))
+    )
+  }
+  list(first_steps = referees[[1]]$first_steps, review = review)
 }
 
 # The `last` step of a curve that starts with these `errors`, or NA if it goes on, and the step with

@@ -43,9 +43,13 @@ fold_curve <- function(folds, model, plan) {
   scores <- do.call(rbind, each("scores"))
   stats <- summarize(scores)
   if (!is.null(plan$family$winsorize)) {
-    bounded <- plan$family$winsorize(eta, model$response)
-    steadier <- lapply(each("rows"), function(rows) {
-      fold_scores(bounded[rows, , , drop = FALSE], response_rows(model$response, rows), plan)
+    rows <- unlist(each("rows"))
+    held_out <- do.call(rbind, lapply(each("eta"), function(eta) by_response(eta)[[1]]))
+    dim(held_out) <- c(length(rows), dim(eta)[-1])
+    bounded <- plan$family$winsorize(held_out, response_rows(model$response, rows))
+    places <- split(seq_along(rows), rep(seq_along(folds), lengths(each("rows"))))
+    steadier <- lapply(places, function(at) {
+      fold_scores(bounded[at, , , drop = FALSE], response_rows(model$response, rows[at]), plan)
     })
     stats <- error_bars(stats$cvm, summarize(do.call(rbind, steadier))$cvsd)
   }
@@ -67,8 +71,9 @@ score_paths <- function(paths, folds, lambda, steps, model, plan, keep) {
   relaxed <- if (model$relax) relax_paths(paths, folds, is_needed = FALSE)
   lapply(seq_along(paths), function(k) {
     lambda <- aligned_lambda(paths[[k]], lambda, steps, plan$alignment)
-    predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, model, rows)
-    score_fold(predict, plan$splits[[k]]$test, model, plan, keep && plan$draw[k] == plan$draw[1])
+    fold <- with_own_x(folds[[k]])
+    predict <- function(rows) predict_blends(paths[[k]], relaxed[[k]], lambda, fold, rows)
+    score_fold(predict, plan$splits[[k]], model, plan, keep && plan$draw[k] == plan$draw[1])
   })
 }
 
@@ -98,8 +103,9 @@ aligned_lambda <- function(path, lambda, steps, alignment) {
   path$lambda[pmin(steps - (path$skipped %||% 0L), length(path$lambda))]
 }
 
-# For each gamma, the scores of the held-out `rows`. `predict` is as `predict_blends()`, given rows.
-score_fold <- function(predict, rows, model, plan, keep) {
+# For each gamma, the scores of the held-out rows. `predict` is as `predict_blends()`, given rows.
+score_fold <- function(predict, split, model, plan, keep) {
+  rows <- split$test
   fold <- response_rows(model$response, rows)
   weights <- if (is_scored_by_row(plan)) fold$weights else sum(fold$weights)
   needs_centring <- keep && !plan$family$has_intercept
@@ -110,7 +116,7 @@ score_fold <- function(predict, rows, model, plan, keep) {
     all_eta <- if (!is.null(everywhere)) everywhere(gamma)
     eta <- if (is.null(all_eta)) held_out(gamma) else all_eta[rows, , , drop = FALSE]
     scores <- if (needs_all) {
-      cox_fold_deviance(all_eta, model, rows, plan$grouped) / weights
+      cox_fold_deviance(all_eta, model, split, plan$grouped) / weights
     } else {
       fold_scores(eta, fold, plan)
     }
@@ -161,13 +167,13 @@ predict_rows <- function(path, lambda, model, rows) {
 }
 
 # A small fold has poor risk sets of its own, so it is scored by what it adds to the rest.
-cox_fold_deviance <- function(eta, model, rows, grouped) {
-  weights <- model$response$weights
-  training <- replace(weights, rows, 0)
+cox_fold_deviance <- function(eta, model, split, grouped) {
+  training <- weights_on(model, split$train)
+  test <- weights_on(model, split$test)
   deviance <- function(weights) {
     cox_deviance(eta, model$response, weights, model$settings$cox_ties, model$resources$threads)
   }
-  if (grouped) deviance(weights) - deviance(training) else deviance(weights - training)
+  if (grouped) deviance(training + test) - deviance(training) else deviance(test)
 }
 
 # A rank measure that is undefined, such as the AUC of a fold with one class, is left out. Any

@@ -8,14 +8,16 @@
 #' Unless `lambda` is given, each fold is fitted at its own default lambdas, and its predictions are
 #' interpolated to the lambdas of the whole fit. A fold whose path would end well above the whole
 #' fit's is taken the rest of the way. Functions given as `exclude` or `penalty.factor` see only the
-#' training rows, and so do the ridge fit that `adaptive` starts from and Huber's default threshold.
+#' training rows, and so do `impute`, the ridge fit that `adaptive` starts from, and Huber's default
+#' threshold.
 #'
 #' You get a warning if the error is least at the last lambda and is still clearly falling there.
 #' You also get one if `lambda.1se` selects no variable although `lambda.min` predicts clearly
 #' better. Both are judged by a paired t test on the folds' errors.
 #'
 #' The folds share one copy of `x`, and are fitted in parallel on threads. They are fitted one after
-#' another if `x` is on disk, or if the functions of a family object have to be called in R.
+#' another if `x` is on disk, if the functions of a family object have to be called in R, or if
+#' `impute` fills the gaps of each fold with other values.
 #'
 #' A lambda is never chosen if any held-out prediction there is invalid, such as a negative mean for
 #' `Gamma()`. Its `cvm` is then `Inf`, or `-Inf` for a measure that is maximized. A fold in which
@@ -23,6 +25,21 @@
 #' at every lambda. The concordance of a stratified Cox model counts only the pairs within each
 #' stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
 #' 1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
+#'
+#' # Rows that depend on each other
+#'
+#' Random folds suppose that the rows are independent. If several come from one patient or one site,
+#' the model can recognize the held-out rows, and the error looks too small. Give `cluster` to hold
+#' such rows out together.
+#'
+#' For any other design, give `splits`. Each split lists its `train` and `test` rows, which must not
+#' overlap but need not cover the data. The last example below trains on the past and tests on the
+#' next year. A row that is listed twice in `train`, as in a bootstrap sample, counts twice. With
+#' `keep = TRUE`, a row that is never tested has `NA`, and one that is tested again keeps its last
+#' prediction.
+#'
+#' The best value of the curve is itself too hopeful, because it is the best of many. To report how
+#' well the model predicts, use [nestedcv.strongnet()].
 #'
 #' # Stopping early
 #'
@@ -35,8 +52,8 @@
 #'
 #' Each `alpha` stops by its own curve, repeats stop by their mean curve, and a relaxed fit stops by
 #' the least error over `gamma`. The curve of another `gamma`, such as the unrelaxed one, may then
-#' end while it is still falling. With `distribute = TRUE`, the workers fit whole paths, so the
-#' result is the same but no time is saved.
+#' end while it is still falling. With `distribute = TRUE`, and where `impute` gives each fold its
+#' own `x`, whole paths are fitted, so the result is the same but no time is saved.
 #'
 #' # Repeated cross-validation
 #'
@@ -99,9 +116,11 @@
 #' @param approximate.loo `TRUE` to estimate the leave-one-out error from one fit, in place of using
 #'   folds. This works for the gaussian, binomial and Poisson families and for R's family objects,
 #'   with every measure except the AUC. It cannot be combined with `relax`, `nonconvex`, `adaptive`,
-#'   or a function as `exclude` or `penalty.factor`.
+#'   `cluster`, imputation, or a function as `exclude` or `penalty.factor`.
 #' @param patience A whole number, or `Inf` for the whole path. The error curve and the fit end this
 #'   many lambdas after the least error. 10 is a good choice. See "Stopping early".
+#' @param splits A list of splits to use in place of folds, each a list of the `train` and `test`
+#'   rows as numbers or logical vectors. It may also be an `rset` from the rsample package.
 #'
 #' @return A list of class `"cv.strongnet"`, with the fields that `cv.glmnet()` returns and a few
 #'   more:
@@ -113,7 +132,7 @@
 #'     `lambda`.}
 #'   \item{`name`, `call`}{The name of the measure, and the call.}
 #'   \item{`strongnet.fit`, `glmnet.fit`}{The fit to all the rows, under both names.}
-#'   \item{`foldid`}{The fold of each row. It is absent with `approximate.loo`.}
+#'   \item{`foldid`}{The fold of each row. It is absent with `splits` or `approximate.loo`.}
 #'   \item{`fit.preval`}{With `keep = TRUE`, the held-out linear predictors.}
 #'   \item{`relaxed`}{With `relax = TRUE`, a list that holds an error curve for each `gamma` in
 #'     `statlist`, and the chosen pairs of lambda and gamma.}
@@ -134,6 +153,13 @@
 #' coef(cv, s = "lambda.min")
 #'
 #' cv.strongnet(mpg ~ ., data = mtcars, alpha = 0, approximate.loo = TRUE)
+#'
+#' # Each chick is weighed up to 12 times
+#' cv.strongnet(weight ~ Time * Diet, data = ChickWeight, cluster = Chick)
+#'
+#' # Rolling origins: train on all the months so far, and test on the next twelve
+#' origins <- lapply(seq(72, 180, by = 12), function(end) list(train = 1:end, test = end + 1:12))
+#' cv.strongnet(drivers ~ front + rear + kms + PetrolPrice, data = Seatbelts, splits = origins)
 #' @export
 cv.strongnet <- function(
   x,
@@ -156,60 +182,69 @@ cv.strongnet <- function(
   group = NULL,
   repeats = 1,
   approximate.loo = FALSE,
-  patience = Inf
+  patience = Inf,
+  cluster = NULL,
+  splits = NULL
 ) {
   check_passed_on(cv.strongnet, environment())
-  default_nulls(cv.strongnet)
-  frame <- strongnet_frame(x = x, y = y, lambda = lambda, relax = relax, ..., group = group)
-  if (is_given("trace.it", environment())) {
-    frame$trace.it <- trace.it
-  }
-  model <- read_model(frame, parent.frame(), environment())
-  check_flag(parallel, "parallel")
-  foldid <- in_data("foldid", environment(), model$columns, parent.frame())
-  if (!model$relax) {
-    warn_of_no_effect(given_names(environment(), "gamma"), "without `relax = TRUE`")
-  }
-  patience <- check_number(patience, "patience", 1, whole = TRUE)
-  if (check_flag(approximate.loo, "approximate.loo")) {
-    if (is.finite(patience)) {
-      abort("`patience` needs folds, so it cannot be used with `approximate.loo`.")
-    }
-    plan <- read_loo_plan(model, type.measure, environment())
-  } else {
-    foldid <- read_repeats(foldid, nfolds, given("repeats", environment()), model)
-    plan <- read_plan(model, foldid, type.measure, grouped, alignment, gamma)
-    plan$patience <- patience
-  }
-  validate <- if (approximate.loo) loo_validate else cross_validate
+  procedure <- read_procedure(environment(), parent.frame())
+  plan <- draw_plan(procedure, procedure$model)
   call <- without_data(match.call(), "cv.strongnet")
-  if (!is_given("alpha", environment())) {
-    alpha <- model$settings$alpha
-  }
-  alpha <- unique(as.vector(check_numbers(alpha, "alpha", 0, 1)))
-  if (length(alpha) == 0) {
-    abort("`alpha` must have at least one value.")
-  }
-  results <- lapply(alpha, function(alpha) {
-    model$settings$alpha <- alpha
-    validate(model, plan, call, check_flag(keep, "keep"))
-  })
-  result <- if (length(alpha) == 1) results[[1]] else best_alpha(results, alpha, plan$measure)
-  lapply(result$doubts, warn)
-  result$doubts <- NULL
-  result$foldid <- foldid
-  structure(c(result, list(format_version = format_version)), class = "cv.strongnet")
+  with_doubts_raised(run_procedure(procedure, list(procedure$model), list(plan), call)[[1]])
 }
 
-cross_validate <- function(model, plan, call, keep) {
+with_doubts_raised <- function(cv) {
+  lapply(cv$doubts, warn)
+  cv$doubts <- NULL
+  cv
+}
+
+# A result for each of `models`, which share their x. It still has its `doubts`.
+run_procedure <- function(procedure, models, plans, call) {
+  by_alpha <- lapply(procedure$alpha, function(alpha) {
+    models <- lapply(models, function(model) {
+      model$settings$alpha <- alpha
+      model
+    })
+    if (is.null(procedure$loo_plan)) {
+      return(cross_validate(models, plans, call, procedure$keep))
+    }
+    Map(function(model, plan) loo_validate(model, plan, call, procedure$keep), models, plans)
+  })
+  lapply(seq_along(models), function(k) {
+    results <- lapply(by_alpha, `[[`, k)
+    result <- results[[1]]
+    if (length(results) > 1) {
+      result <- best_alpha(results, procedure$alpha, plans[[k]]$measure)
+    }
+    result$foldid <- plans[[k]]$foldid
+    structure(c(result, list(format_version = format_version)), class = "cv.strongnet")
+  })
+}
+
+# The fits of all the `models` and of their folds make one batch for the engine.
+cross_validate <- function(models, plans, call, keep) {
+  jobs <- Map(prepare_folds, models, plans, keep)
+  specs <- lapply(jobs, `[[`, "specs")
+  owner <- rep(seq_along(jobs), lengths(specs))
+  referee <- joint_referee(lapply(jobs, `[[`, "referee"), owner)
+  paths <- fit_paths(models[[1]]$x, do.call(c, specs), models[[1]]$resources, referee)
+  Map(function(job, paths) finish_folds(job, paths, call, keep), jobs, split(paths, owner))
+}
+
+# The `folds` of `model`, the `specs` of it and of them, and with patience a `referee`.
+prepare_folds <- function(model, plan, keep) {
   whole <- problem_spec(model)
-  folds <- lapply(plan$splits, function(split) train_on(model, split$train))
-  specs <- Map(fold_spec, folds, plan$splits, list(whole), list(plan$family))
-  fitted <- if (is.finite(plan$patience)) {
-    fit_with_patience(c(list(whole), specs), folds, model, plan, keep)
-  } else {
-    list(paths = fit_paths(model$x, c(list(whole), specs), model$resources))
-  }
+  folds <- lapply(plan$splits, function(split) new_fold(model, split$train))
+  specs <- c(list(whole), Map(fold_spec, folds, plan$splits, list(whole), list(plan$family)))
+  referee <- if (is.finite(plan$patience)) new_referee(specs, folds, model, plan, keep)
+  list(model = model, plan = plan, folds = folds, specs = specs, referee = referee)
+}
+
+finish_folds <- function(job, paths, call, keep) {
+  model <- job$model
+  plan <- job$plan
+  fitted <- if (is.null(job$referee)) list(paths = paths) else end_by_patience(job, paths)
   fit <- finish_fit(fitted$paths[[1]], model, whole_fit_call(call, model$settings$alpha))
   paths <- fitted$paths[-1]
   scores <- fitted$scores
@@ -219,11 +254,11 @@ cross_validate <- function(model, plan, call, keep) {
     plan[c("gamma", "asked_gamma")] <- 1
   }
   if (is.null(scores)) {
-    paths <- reach_lambdas(paths, specs, fit$lambda, model, plan)
+    paths <- reach_lambdas(paths, job$specs[-1], fit$lambda, model, plan)
   }
   warn_of_folds(paths, model, plan)
   scores <- scores %||%
-    score_paths(paths, folds, fit$lambda, seq_along(fit$lambda), model, plan, keep)
+    score_paths(paths, job$folds, fit$lambda, seq_along(fit$lambda), model, plan, keep)
   cv_result(fit, gamma_scores(scores, model, plan), model, plan, call, keep)
 }
 
@@ -278,11 +313,11 @@ fitted_row_names <- function(model) {
     return(rownames(model$x))
   }
   is_whole <- identical(model$rows, seq_len(model$total_rows))
-  as.vector(model$row_labels)[model$rows] %||% if (!is_whole) as.character(model$rows)
+  as.vector(model$row_labels)[given_rows(model)] %||% if (!is_whole) as.character(given_rows(model))
 }
 
 fold_spec <- function(fold, split, whole, family) {
-  spec <- problem_spec(fold)
+  spec <- fold$spec
   # A fold can have fewer rows than columns where the whole fit does not.
   spec$min_ratio <- if (!is.null(whole$min_ratio)) min(spec$min_ratio, whole$min_ratio)
   # If nothing else is asked of its path, the engine may return only its predictions.

@@ -15,6 +15,17 @@ matches_rows <- function(fit) {
   state$control$match.rows || fit$settings$match_rows %||% (fit$format_version == 2)
 }
 
+fitted_row_count <- function(fit) fit$settings$stacked_rows %||% fit$nobs
+
+# An argument with an entry for each row of one imputation, repeated for the stack.
+for_each_copy <- function(value, fit, name) {
+  copies <- fit$settings$copies
+  if (is.null(copies) || NROW(value) * copies != fit$settings$total_rows) {
+    return(value)
+  }
+  stack_argument(rep(list(value), copies), name, NROW(value))
+}
+
 # The model that gave `fit`, from its data.
 restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
   settings <- fit$settings
@@ -22,11 +33,14 @@ restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
     abort("`x` is missing: give the data that the model was fitted to.")
   }
   by_name <- matches_rows(fit)
+  rows <- fitted_row_count(fit)
+  x <- stacked_data(x)
   rest <- list(
     y = y,
     weights = weights %||% replay_argument(settings$layout, "weights", x),
     offset = offset %||% replay_argument(settings$layout, "offset", x)
   )
+  rest <- Map(for_each_copy, rest, list(fit), names(rest))
   if (!is.null(fit$rows) && is.null(settings$layout) && is_on_disk(x)) {
     x <- file_matrix(x)
   }
@@ -41,8 +55,8 @@ restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
     x <- take_rows(if (is.data.frame(x)) as.data.frame(x) else x, fit$rows)
   }
   data <- read_new_predictors(fit, x, "x", with_response = is.null(y))
-  if (nrow(data$x) != fit$nobs) {
-    abort("`x` must have the ", fit$nobs, " rows that were fitted, not ", nrow(data$x), ".")
+  if (nrow(data$x) != rows) {
+    abort("`x` must have the ", rows, " rows that were fitted, not ", nrow(data$x), ".")
   }
   if (settings$is_weighted && is.null(rest$weights)) {
     abort("The fit used `weights`, and does not keep them, so give them again.")
@@ -50,10 +64,11 @@ restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
   labels <- row_labels(data$x) %||% row_labels(rest$y)
   y <- add_strata(match_rows(rest$y, labels, "y", by_name) %||% data$y, data$strata)
   weights <- match_rows(rest$weights, labels, "weights", by_name)
-  if (length(settings$validation_rows) && length(weights %||% numeric(fit$nobs)) == fit$nobs) {
-    weights <- replace(weights %||% rep(1, fit$nobs), settings$validation_rows, 0)
+  if (length(settings$validation_rows) && length(weights %||% numeric(rows)) == rows) {
+    weights <- replace(weights %||% rep(1, rows), settings$validation_rows, 0)
   }
-  response <- read_response(y, weights, fit$nobs, settings, "y", response_names(fit))
+  response <- read_response(y, weights, rows, settings, "y", response_names(fit))
+  response$weights <- response$weights / (settings$copies %||% 1)
   if (settings$is_stratified && is.null(response$strata)) {
     abort("The fit had strata, but `y` has none. Add them with `strong_stratifySurv()`.")
   }
@@ -62,6 +77,7 @@ restore_model <- function(fit, x, y = NULL, weights = NULL, offset = NULL) {
     x = data$x,
     response = response,
     settings = settings,
+    imputation = fit$imputation,
     resources = list(threads = thread_count(), memory = settings$memory),
     offset = total_offset(fit, data, rest$offset, "offset", labels),
     grid = list(lambda = fit$lambda)
@@ -101,3 +117,5 @@ model_from_dots <- function(fit, dots) {
   x <- either(x = if (!inherits(dots[["x"]], "formula")) dots[["x"]], data = dots[["data"]])
   restore_model(fit, x, dots[["y"]], dots$weights, dots$offset)
 }
+
+has_data_again <- function(dots) !is.null(dots[["x"]] %||% dots[["data"]])

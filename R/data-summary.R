@@ -1,14 +1,16 @@
 # The few numbers about its data that a fit keeps, for `summary()` and `logLik()`.
 
-# The `spreads` and some `means` of the ever-active `columns`, and the likelihood's terms that hold
-# no coefficient.
+# The `spreads` and some `means` of the `columns` that `summary()` may list, and the likelihood's
+# terms that hold no coefficient.
 summarize_data <- function(model, path) {
   columns <- ever_active(path$beta)
   spreads <- if (length(path$spreads) == ncol(model$x)) path$spreads[columns] else path$spreads
   if (length(spreads) != length(columns)) {
     spreads <- spreads_in(model, columns)
   }
-  known <- list(columns = columns, spreads = spreads)
+  others <- setdiff(restated_columns(columns, model$settings), columns)
+  columns <- c(columns, others)
+  known <- list(columns = columns, spreads = c(spreads, spreads_in(model, others)))
   known$means <- means_of_dummies(model, columns)
   c(known, likelihood_constants(model))
 }
@@ -16,7 +18,7 @@ summarize_data <- function(model, path) {
 # The mean of each of `columns` that is a factor's dummy, or that times a number. Others have NA.
 means_of_dummies <- function(model, columns) {
   layout <- model$settings$layout
-  is_factor <- vapply(layout$variables, function(variable) !is.null(variable$levels), NA)
+  is_factor <- are_factors(layout)
   if (!any(is_factor) || is_source(model$x)) {
     return(NULL)
   }

@@ -12,7 +12,9 @@ distribute_folds <- function(x, specs, resources, report) {
     x$parts <- lapply(x$parts, function(part) part[setdiff(names(part), c("variants", "owner"))])
     x <- new_source(x$parts, x$all_rows, x$rows)
   }
-  tasks <- lapply(specs, function(spec) list(x = x, spec = spec, memory = resources$memory))
+  tasks <- lapply(specs, function(spec) {
+    list(x = x_of_spec(spec, x), spec = replace(spec, "make_x", NULL), memory = resources$memory)
+  })
   on_workers(tasks, "solve_fold", resources$threads, report, family_needs(specs[[1]]$family_object))
 }
 

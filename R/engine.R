@@ -16,16 +16,26 @@ engine_design <- function(x, spec, resources) {
 
 # Returns a path for each spec, with the engine's record of it. `resources` holds `threads`,
 # and perhaps `shows_progress`, `memory`, `distribute` and `checkpoint`. See `new_referee()` for the
-# `referee`, which workers do without.
+# `referee`, which workers do without. So do specs that have an x of their own; see `new_fold()`.
 fit_paths <- function(x, specs, resources, referee = NULL) {
   paths <- with_progress(isTRUE(resources$shows_progress), function(report) {
     if (isTRUE(resources$distribute) && length(specs) > 1) {
       return(distribute_folds(x, specs, resources, report))
     }
-    solve_paths(x, specs, resources, report, referee)
+    if (all(vapply(specs, function(spec) is.null(spec$make_x), NA))) {
+      return(solve_paths(x, specs, resources, report, referee))
+    }
+    lapply(seq_along(specs), function(k) {
+      if (!is.null(report)) {
+        report((k - 1) / length(specs))
+      }
+      solve_paths(x_of_spec(specs[[k]], x), specs[k], resources)[[1]]
+    })
   })
   Map(finish_path, paths, specs)
 }
+
+x_of_spec <- function(spec, x) if (is.null(spec$make_x)) x else spec$make_x()
 
 solve_paths <- function(x, specs, resources, report = NULL, referee = NULL) {
   design <- engine_design(x, specs[[1]], resources)

@@ -41,6 +41,7 @@ new_family_record <- function(settings) {
     fold_classes = function(y) NULL, # what the folds share out evenly
     null_curvature = function(means) NULL, # of a row's loss at the means of y, if it is no GLM
     residuals = glm_residuals,
+    ratio = NULL, # what exponentiated coefficients are
     assessed_weights = identity,
     when_constant = "`y` is constant"
   )
@@ -69,6 +70,7 @@ families <- function(settings = NULL) {
         row_deviance = class_deviance,
         scored_bound = -stats::qlogis(1e-5),
         scores_both_classes = TRUE,
+        ratio = "odds ratios",
         stats_family = stats::binomial,
         likelihood = class_likelihood,
         glmnet_class = "lognet"
@@ -79,6 +81,7 @@ families <- function(settings = NULL) {
       inverse_link = exp,
       row_deviance = function(y, mu) 2 * (y_log_ratio(y, mu + 1e-300) - (y - mu)),
       scored_bound = Inf,
+      ratio = "rate ratios",
       plateau = plateau("explained", 10),
       stats_family = stats::poisson,
       likelihood = poisson_likelihood,
@@ -97,6 +100,7 @@ families <- function(settings = NULL) {
       fold_classes = function(y) y[, ncol(y)],
       null_curvature = function(means) means[length(means)],
       residuals = cox_residuals,
+      ratio = "hazard ratios",
       assessed_weights = function(weights) weights / mean(weights),
       when_constant = "`y` has no events",
       likelihood = partial_likelihood,
@@ -111,6 +115,7 @@ families <- function(settings = NULL) {
         row_deviance = class_deviance,
         has_many_responses = TRUE,
         is_over_classes = TRUE,
+        ratio = "exponentiated, so the ratio of those of two classes is an odds ratio",
         joins_responses = identity,
         response_count = ncol,
         null_curvature = function(means) mean(means * (1 - means)),
@@ -222,6 +227,8 @@ predicted_class <- function(eta, family) {
   matrix(best, dim(eta)[1], dim(eta)[3])
 }
 
+link_ratios <- list(logit = "odds ratios", log = "ratios of means", cloglog = "hazard ratios")
+
 family_object_record <- function(family) {
   name <- c(family$family, "")[1]
   record <- list(
@@ -234,6 +241,7 @@ family_object_record <- function(family) {
     deviance_title = "GLM Deviance",
     plateau = families()[[name]]$plateau %||% plateau("null"),
     stats_family = function() family,
+    ratio = link_ratios[[c(family$link, "")[1]]],
     glmnet_class = "glmnetfit"
   )
   c(record, if (name %in% c("binomial", "quasibinomial")) classifier_record())

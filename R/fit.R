@@ -28,7 +28,7 @@ finish_fit <- function(path, model, call) {
   if (isTRUE(model$relax)) {
     fit$relaxed <- relaxed_fit(path, model, call)
   }
-  fit
+  with_baseline(fit, model)
 }
 
 # `do.call()` puts values in the call. Those that could be data give way to a placeholder.
@@ -208,6 +208,11 @@ new_fit <- function(path, model, call) {
   fit$call <- call
   fit$family <- settings$family_object
   fit$nobs <- nrow(model$x)
+  if (!is.null(model$subject)) {
+    settings$stacked_rows <- nrow(model$x)
+    fit$nobs <- length(unique(model$subject))
+  }
+  fit$imputation <- model$imputation
   if (is_source(model$x)) {
     fit$file_passes <- if (!isTRUE(path$is_relaxed)) path$file_passes
     settings$variants <- describe_variants(model, path)

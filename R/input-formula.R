@@ -56,24 +56,17 @@ evaluate_extras <- function(layout, scope) {
 }
 
 # `extras` holds `weights`, `offset` and `subset`, with one entry per row of the data, and the
-# `expressions` that gave the first two.
-read_formula <- function(formula, data, extras, na_action, by_name) {
+# `expressions` that gave the first two. It may name an `undotted` column, which `.` leaves out.
+read_formula <- function(formula, data, extras, na_action, by_name, imputes = FALSE) {
   if (!is.null(names(data))) {
     names(data) <- fill_blank_names(names(data))
   }
-  layout <- parse_formula(formula, data)
+  hidden <- names(data) %in% setdiff(extras$undotted, all.vars(formula))
+  layout <- parse_formula(formula, if (any(hidden)) data[!hidden] else data)
   if (length(layout$terms) == 0) {
     abort("The formula has no predictors.")
   }
   scope <- data_environment(data, environment(formula) %||% globalenv())
-  columns <- evaluate_all(layout$expressions, scope)
-  names(columns) <- vapply(layout$expressions, deparse_variable, "")
-  is_call <- vapply(layout$expressions, is.call, NA)
-  layout$expressions[is_call] <- Map(
-    stats::makepredictcall,
-    unname(columns[is_call]),
-    layout$expressions[is_call]
-  )
   own <- evaluate_extras(layout, scope)
   others <- Filter(
     Negate(is.null),
@@ -92,19 +85,19 @@ read_formula <- function(formula, data, extras, na_action, by_name) {
     subset <- match_rows(subset, labels, "subset", by_name)
   }
   total <- NROW(others$y)
-  rows <- kept_rows(c(others, columns), total, subset, na_action)
-  if (!identical(as.vector(rows), seq_len(total))) {
-    columns <- lapply(columns, take_rows, rows)
-    others <- lapply(others, take_rows, rows)
-  }
-  layout$variables <- describe_variables(columns)
-  calls <- c(layout$expressions[is_call], layout$offsets, layout$response)
+  keep <- function(columns) kept_rows(c(others, columns), total, subset, na_action)
+  read <- (if (imputes) read_filled_variables else read_variables)(layout, scope, keep, total)
+  layout <- read$layout
+  rows <- read$rows
+  others <- on_rows(others, rows, total)
+  calls <- c(Filter(is.call, layout$expressions), layout$offsets, layout$response)
   inputs <- intersect(unlist(lapply(calls, all.vars)), names(data))
   layout$prototypes <- lapply(as.list(data)[inputs], time_prototype)
   layout$has_offset_argument <- !is.null(extras$offset)
   layout$arguments <- Filter(length, extras$expressions)
   list(
-    x = encode_frame(columns, layout, length(rows)),
+    x = encode_frame(read$columns, layout, length(rows)),
+    imputer = read$imputer,
     y = add_strata(others$y, others$strata),
     weights = others$weights,
     offset = Reduce(`+`, others[intersect(c("offset", "offset()"), names(others))]),
@@ -116,15 +109,58 @@ read_formula <- function(formula, data, extras, na_action, by_name) {
   )
 }
 
+# The `columns` of a formula's variables on the `rows` that `keep()` chooses, and the `layout` with
+# their descriptions. A call such as `poly()` is fixed, so that it gives the same basis again.
+read_variables <- function(layout, scope, keep, total, fill = NULL) {
+  columns <- evaluate_filled(layout$expressions, scope, fill)
+  names(columns) <- vapply(layout$expressions, deparse_variable, "")
+  is_call <- vapply(layout$expressions, is.call, NA)
+  layout$expressions[is_call] <- Map(
+    stats::makepredictcall,
+    unname(columns[is_call]),
+    layout$expressions[is_call]
+  )
+  rows <- keep(columns)
+  columns <- on_rows(columns, rows, total)
+  layout$variables <- describe_variables(columns)
+  list(layout = layout, columns = columns, rows = rows)
+}
+
+# As `read_variables()`, with an `imputer`. Gaps in the predictors then drop no row.
+read_filled_variables <- function(layout, scope, keep, total) {
+  rows <- keep(list())
+  inputs <- on_rows(numeric_inputs(layout$expressions, scope, total), rows, total)
+  fill <- lapply(inputs, typical_value, rep(1, length(rows)))
+  same_rows <- function(columns) {
+    check_row_counts(columns, total)
+    rows
+  }
+  read <- read_variables(layout, scope, same_rows, total, fill)
+  read$layout$variables <- with_missing_levels(read$layout$variables, read$columns)
+  variables <- function(fill) {
+    columns <- evaluate_filled(read$layout$expressions, scope, fill)
+    on_rows(stats::setNames(columns, names(read$columns)), rows, total)
+  }
+  c(read, list(imputer = frame_imputer(read$layout, variables, length(rows), inputs)))
+}
+
+on_rows <- function(columns, rows, total) {
+  if (identical(as.vector(rows), seq_len(total))) columns else lapply(columns, take_rows, rows)
+}
+
 deparse_variable <- function(expression) {
   if (is.name(expression)) as.character(expression) else deparse1(expression)
 }
 
-kept_rows <- function(columns, total, subset, na_action) {
+check_row_counts <- function(columns, total) {
   wrong <- which(vapply(columns, NROW, 1L) != total)
   if (length(wrong)) {
     check_count(NROW(columns[[wrong[1]]]), names(wrong)[1], total, "rows")
   }
+}
+
+kept_rows <- function(columns, total, subset, na_action) {
+  check_row_counts(columns, total)
   rows <- seq_len(total)
   if (!is.null(subset)) {
     if (is.logical(subset)) {
@@ -176,7 +212,7 @@ detach_from_data <- function(layout, data, scope, rows) {
   list(environment = kept, data_names = needed)
 }
 
-replay_formula <- function(layout, data, name, with_response) {
+replay_formula <- function(layout, data, name, with_response, fill = NULL) {
   names(data) <- fill_blank_names(names(data))
   absent <- setdiff(layout$data_names, names(data))
   if (length(absent)) {
@@ -186,7 +222,8 @@ replay_formula <- function(layout, data, name, with_response) {
   for (input in intersect(names(layout$prototypes), names(data))) {
     scope[[input]] <- conform_time(scope[[input]], layout$prototypes[[input]], input)
   }
-  columns <- conform_columns(evaluate_all(layout$expressions, scope), layout$variables)
+  columns <- conform_columns(evaluate_filled(layout$expressions, scope, fill), layout$variables)
+  columns <- fill_variables(columns, fill)
   result <- evaluate_extras(layout, scope)
   result$x <- encode_frame(columns, layout, nrow(data), row_names_of(data), name = name)
   result$columns <- data

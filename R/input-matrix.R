@@ -32,33 +32,40 @@ as_numeric_matrix <- function(x, name) {
 
 is_labels <- function(x) is.factor(x) || (is.character(x) && is.null(dim(x)))
 
-# Returns `x` and its `layout`.
-read_predictors <- function(x) {
+# Returns `x`, its `layout`, and if it `imputes`, its `imputer`.
+read_predictors <- function(x, imputes = FALSE) {
   if (is_on_disk(x)) {
+    if (imputes) {
+      abort("`impute` cannot be used with an `x` on disk. `?file_matrix` says how it treats gaps.")
+    }
     return(list(x = file_matrix(x)))
   }
   if (is_labels(x)) {
     x <- list2DF(list(x = x))
   }
   if (!is.data.frame(x)) {
-    return(list(x = as_numeric_matrix(x, "x")))
+    x <- as_numeric_matrix(x, "x")
+    return(list(x = x, imputer = if (imputes) matrix_imputer(x)))
   }
-  layout <- list(variables = describe_variables(x), terms = as.list(seq_along(x)))
+  layout <- list(variables = with_missing_levels(describe_variables(x), x))
+  layout$terms <- as.list(seq_along(x))
   gaps <- which(vapply(x, anyNA, NA))
-  if (length(gaps)) {
-    advice <- paste(
-      " Fill in missing values with `strong_makeX(na.impute = TRUE)`,",
-      "or use a formula, which drops their rows."
-    )
+  if (length(gaps) && !imputes) {
+    advice <- " Fill in missing values with `impute = TRUE`, or use a formula to drop their rows."
     check_complete(x[[gaps[1]]], paste0("x$", names(x)[gaps[1]]), advice)
   }
-  list(x = encode_frame(x, layout, nrow(x), row_names_of(x)), layout = layout)
+  list(
+    x = encode_frame(x, layout, nrow(x), row_names_of(x)),
+    layout = layout,
+    imputer = if (imputes) frame_imputer(layout, function(fill) x, nrow(x), NULL, row_names_of(x))
+  )
 }
 
 # Returns `x` with the fit's columns, and for a formula whatever else the data hold.
 read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE) {
   layout <- fit$settings$layout
-  newx <- framed_labels(newx, layout)
+  fill <- fit$imputation
+  newx <- stacked_data(framed_labels(newx, layout), name)
   if (is_on_disk(newx)) {
     return(list(x = check_same_source(fit, file_matrix(newx), name)))
   }
@@ -67,15 +74,17 @@ read_new_predictors <- function(fit, newx, name = "newx", with_response = FALSE)
   }
   if (!is.null(layout) && is.data.frame(newx)) {
     if (!is.null(layout$expressions)) {
-      return(replay_formula(layout, newx, name, with_response))
+      return(replay_formula(layout, newx, name, with_response, fill))
     }
     fitted <- vapply(layout$variables, `[[`, "", "name")
     order <- match_columns(fitted, names(newx), length(fitted), length(newx), name)
     columns <- conform_columns(unclass(newx)[order %||% TRUE], layout$variables)
+    columns <- fill_variables(columns, fill)
     return(list(x = encode_frame(columns, layout, nrow(newx), row_names_of(newx), name = name)))
   }
   wanted <- if (fit$settings$has_names) fitted_names(fit)
-  list(x = align_matrix(newx, wanted, fit$dim[1], name))
+  x <- align_matrix(newx, wanted, fit$dim[1], name)
+  list(x = if (is.double(fill)) fill_columns(x, fill) else x)
 }
 
 # For a fit to one variable, labels are its values and not the names of files.

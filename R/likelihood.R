@@ -227,6 +227,7 @@ path_likelihood <- function(fit, s, gamma, model) {
   if (is.null(family$likelihood) && is.null(family$stats_family)) {
     abort("`strong_huber()` has no likelihood. Choose lambda with `cv.strongnet()`.")
   }
+  refuse_imputations(fit$settings, "A stack has no likelihood, so `logLik()`, the AIC and the BIC")
   path <- path_at(fit, s, gamma = gamma)
   steps <- match(path$lambda, fit$lambda)
   if (is.null(family$likelihood)) {

@@ -2,8 +2,8 @@
 #'
 #' `strong_makeX()` turns a data frame into a numeric matrix, and can replace its missing values by
 #' column means. `strong_na.replace()` does that replacement in a matrix. They are the counterparts
-#' of glmnet's `makeX()` and `na.replace()`. [strongnet()] accepts a data frame directly, so you
-#' need them only to fill in missing values.
+#' of glmnet's `makeX()` and `na.replace()`. [strongnet()] accepts a data frame directly, and
+#' fills in missing values with `impute = TRUE`, so you need them only for scripts that use them.
 #'
 #' @param train A data frame. A factor or character column becomes one dummy column for each of its
 #'   levels.
@@ -75,11 +75,5 @@ strong_na.replace <- function(x, m = Matrix::colMeans(x, na.rm = TRUE)) {
     warn("`m` has more entries than `x` has columns; the rest are ignored.")
   }
   check_count(min(length(m), ncol(x)), "m", ncol(x), "columns of `x`")
-  if (is.matrix(x)) {
-    gaps <- which(is.na(x), arr.ind = TRUE)
-    return(replace(x, gaps, m[gaps[, 2]]))
-  }
-  gaps <- which(is.na(x@x))
-  x@x[gaps] <- m[findInterval(gaps - 1, x@p)]
-  x
+  fill_columns(x, m)
 }

@@ -7,6 +7,9 @@ measure_title <- function(measure, family) {
     class = "Misclassification Error",
     auc = "AUC",
     C = "C-index",
+    brier = "Brier Score",
+    calibration_slope = "Calibration Slope",
+    calibration_intercept = "Calibration Intercept",
     deviance = family$deviance_title
   )[measure]
 }

@@ -3,11 +3,14 @@
 
 most_lambdas <- 1e5
 
-# The frame that `strongnet(...)` would run in, so that others can take its arguments.
+# The frame that `.fun(...)` would run in, so that others can take its arguments.
+frame_of <- function(.fun, ...) {
+  body(.fun) <- quote(environment())
+  blaming("Matching the arguments", .fun(...))
+}
+
 strongnet_frame <- function(...) {
-  capture <- strongnet
-  body(capture) <- quote(environment())
-  frame <- blaming("Matching the arguments", capture(...))
+  frame <- frame_of(strongnet, ...)
   for (name in c("validation", "checkpoint")) {
     if (!is.null(frame[[name]])) {
       abort("`", name, "` is for a single path, so only `strongnet()` takes it.")
@@ -32,6 +35,7 @@ read_model <- function(frame, caller, data_frame = frame) {
   family <- family_record(settings)
   warn_if_missing_code(x, data$y, data$weights, "y")
   response <- read_response(data$y, data$weights, nrow(x), settings)
+  response$weights <- response$weights / (data$copies %||% 1)
   offset <- match_responses(data$offset, response$classnames %||% response$names, "offset")
   widths <- if (!is.null(data$layout)) {
     stats::setNames(term_widths(data$layout), term_names(data$layout))
@@ -45,6 +49,7 @@ read_model <- function(frame, caller, data_frame = frame) {
     offset = read_offset(offset, nrow(x), response$count),
     given_family = settings[c("family", "family_object", "cox_ties")],
     columns = data$columns,
+    imputer = data$imputer,
     by_name = by_name,
     original_y = data$y,
     rows = data$rows,
@@ -66,9 +71,10 @@ read_model <- function(frame, caller, data_frame = frame) {
       distribute = read_distribute(frame$distribute)
     )
   )
+  model <- with_clusters(model, data)
   validation <- in_data("validation", frame, data$columns, caller)
   model <- hold_out(model, validation, frame$validation.patience)
-  warn_if_idle(frame, model)
+  warn_if_idle(frame, model, isTRUE(data$hides_cluster))
   if (!is.function(model$penalty$exclude) && !is.function(model$penalty$factors)) {
     model$penalty$fixed <- read_penalty(model$penalty, x)
   }
@@ -95,6 +101,11 @@ read_model <- function(frame, caller, data_frame = frame) {
     is_stratified = !is.null(response$strata),
     total_rows = model$total_rows
   )
+  model$settings$copies <- data$copies
+  if (family$loss == "efron") {
+    refuse_imputations(model$settings, "The copies of an event are tied, so Efron's `cox.ties`")
+  }
+  model$settings$times <- read_times(frame$times, family)
   model$settings$group_sparsity <- read_group_sparsity(frame$group.sparsity, model$penalty$group)
   model$settings$adaptive_power <- read_adaptive(frame$adaptive)
   model$settings$nonconvex <- read_nonconvex(frame$nonconvex, frame$nonconvex.gamma, model$settings)
@@ -104,7 +115,9 @@ read_model <- function(frame, caller, data_frame = frame) {
   mode <- check_choice(frame$type.gaussian, "type.gaussian", c("covariance", "naive"))
   model$grid$is_naive <- mode == "naive" || family$loss != "gaussian" || family$has_many_responses
   model$grid$is_unstretched <- is_unstretched_checkpoint(model$checkpoint)
-  train_on(model, model$validation$split$train)
+  model <- train_on(model, model$validation$split$train)
+  model$imputation <- if (!is.null(model$imputer)) model$imputer$learn(model$response$weights, TRUE)
+  model
 }
 
 read_settings <- function(frame, layout) {
@@ -158,12 +171,17 @@ read_grid <- function(frame, control, limits) {
   grid
 }
 
-# For a `caller` that hands the `...` of its `frame` to `strongnet()`. Only unknown ones are
+# For `callers` that hand the `...` of a `frame` on to `strongnet()`. Only unknown ones are
 # evaluated.
-check_passed_on <- function(caller, frame) {
-  known <- union(names(formals(caller)), names(formals(strongnet)))
+check_passed_on <- function(callers, frame) {
+  arguments <- lapply(c(callers, strongnet), function(fun) names(formals(fun)))
+  known <- unique(unlist(arguments))
+  # Only the arguments before a function's dots may be abbreviated.
+  leading <- unique(unlist(lapply(arguments, function(names) names[seq_len(match("...", names))])))
   names <- eval(quote(...names()), frame)
-  unmatched <- which(is.na(pmatch(names, c(known, "maxp", "path"), duplicates.ok = TRUE)))
+  unmatched <- which(
+    !names %in% c(known, "maxp", "path") & is.na(pmatch(names, leading, duplicates.ok = TRUE))
+  )
   values <- lapply(unmatched, function(k) eval(call("...elt", k), frame))
   check_dots(stats::setNames(values, names[unmatched]), known)
 }

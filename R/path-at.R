@@ -1,21 +1,20 @@
 # A fit's solutions at any lambda and gamma.
 
-path_at <- function(fit, s, exact = FALSE, gamma = 1, dots = list()) {
+path_at <- function(fit, s, exact = FALSE, gamma = 1, dots = list(), takes_data = FALSE) {
   exact <- check_flag(exact, "exact")
   # glmnet needs these again for `exact`, and ignores them otherwise.
   refit <- c("x", "y", "weights", "penalty.factor", "lower.limits", "upper.limits", "exclude")
   check_dots(
     dots,
     names(formals(predict.strongnet)),
-    c(refit, if (exact || is.character(s)) c("data", "offset", "group")),
+    c(refit, if (takes_data || exact || is.character(s)) c("data", "offset", "group")),
     aliases = c(lambda = "s", data = "newx", offset = "newoffset")
   )
   gamma <- check_number(gamma, "gamma", 0, 1)
   if (gamma < 1 && is.null(fit$relaxed)) {
     abort("`gamma` needs a fit made with `relax = TRUE`.")
   }
-  has_data <- !is.null(dots[["x"]] %||% dots[["data"]])
-  s <- named_lambda(fit, s, gamma, if (has_data) model_from_dots(fit, dots))
+  s <- named_lambda(fit, s, gamma, if (has_data_again(dots)) model_from_dots(fit, dots))
   if (!is.null(s)) {
     s <- read_lambda(s, "s", finite = exact)
   }

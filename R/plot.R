@@ -8,17 +8,19 @@
 #' @param xvar A string that chooses the horizontal axis: `"lambda"` for log lambda, `"norm"` for
 #'   the L1 norm of the coefficients, or `"dev"` for the fraction of deviance explained.
 #' @param label `TRUE` to name the lines. If there is no room for all the names, those of the
-#'   largest coefficients are shown.
+#'   largest standardized coefficients are shown.
 #' @param sign.lambda -1 to plot against minus log lambda, so that the model grows to the right, or
 #'   1 to plot against log lambda.
 #' @param type.coef A string, for a fit with several classes or responses. `"coef"` draws a plot for
 #'   each of them. `"2norm"` draws a single plot, of the Euclidean norm of each variable's
 #'   coefficients.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
+#' @param standardize `TRUE` to draw each coefficient times the standard deviation of its column, so
+#'   that variables in different units can be compared.
 #' @param ... Graphical parameters passed to [graphics::matplot()].
 #' @return `x`, invisibly.
 #' @examples
-#' plot(strongnet(mtcars[-1], mtcars$mpg), label = TRUE)
+#' plot(strongnet(mtcars[-1], mtcars$mpg), label = TRUE, standardize = TRUE)
 #' @method plot strongnet
 #' @export
 #' @export plot.strongnet
@@ -29,10 +31,11 @@ plot.strongnet <- function(
   sign.lambda = -1,
   ...,
   type.coef = c("coef", "2norm"),
-  gamma = 1
+  gamma = 1,
+  standardize = FALSE
 ) {
   default_nulls(plot.strongnet)
-  picture <- path_picture(x, xvar, sign.lambda, type.coef, gamma)
+  picture <- path_picture(x, xvar, sign.lambda, type.coef, gamma, standardize)
   label <- check_flag(label, "label")
   for (panel in picture$panels) {
     draw_lines(picture$position, panel$values, label, picture$xlab, panel$ylab, ...)
@@ -70,14 +73,21 @@ lambda_axis <- function(lambda, sign) {
 }
 
 # What base graphics and ggplot2 both draw: the x axis, and a panel for each response, whose
-# `values` have a row per lambda and a named column per line.
-path_picture <- function(fit, xvar, sign_lambda, type_coef, gamma) {
+# `values` have a row per lambda and a named column per line. Their attribute `spreads` puts them on
+# the standardized scale.
+path_picture <- function(fit, xvar, sign_lambda, type_coef, gamma, standardize) {
   fit <- check_fit(fit, "x")
   path <- path_at(fit, NULL, gamma = gamma)
   shown <- ever_active(path$beta)
+  spreads <- column_spreads(fit, shown, NULL)
+  if (check_flag(standardize, "standardize") && anyNA(spreads)) {
+    abort(
+      "`standardize` needs the columns' standard deviations, and this fit was saved without them."
+    )
+  }
   values <- lapply(path$beta, function(beta) {
     matrix(
-      t(as.matrix(beta[shown, , drop = FALSE])),
+      t(as.matrix(beta[shown, , drop = FALSE]) * if (standardize) spreads else 1),
       length(fit$lambda),
       length(shown),
       dimnames = list(NULL, fitted_names(fit)[shown])
@@ -90,15 +100,18 @@ path_picture <- function(fit, xvar, sign_lambda, type_coef, gamma) {
     norm = list(position = rowSums(Reduce(`+`, lapply(values, abs))), xlab = "L1 norm"),
     dev = list(position = fit$dev.ratio, xlab = "Fraction of deviance explained")
   )
-  ylab <- if (is.list(fit$beta)) paste("Coefficients:", names(fit$beta)) else "Coefficients"
+  picture$ylab <- if (standardize) "Standardized coefficients" else "Coefficients"
+  ylab <- if (is.list(fit$beta)) paste0(picture$ylab, ": ", names(fit$beta)) else picture$ylab
   if (check_choice(type_coef, "type.coef", c("coef", "2norm")) == "2norm") {
     values <- list(norms)
-    ylab <- "Norm of the coefficients"
+    ylab <- paste("Norm of the", tolower(picture$ylab))
   }
   picture$panels <- Map(
     function(values, ylab) {
       is_nonzero <- values != 0
-      values <- values[, colSums(is_nonzero) > 0, drop = FALSE]
+      is_drawn <- colSums(is_nonzero) > 0
+      values <- values[, is_drawn, drop = FALSE]
+      attr(values, "spreads") <- if (!standardize && !anyNA(spreads)) spreads[is_drawn]
       list(values = values, ylab = ylab, df = rowSums(is_nonzero))
     },
     values,
@@ -151,24 +164,32 @@ draw_lines <- function(position, values, label, .xlab, .ylab, ...) {
   )
   drawn <- draw_with(graphics::matplot, defaults, ...)
   graphics::abline(h = 0, col = "grey70", lty = 3)
-  if (label) draw_labels(position[last], values[last, ], side, rep_len(drawn$col, ncol(values)))
+  if (label) {
+    sizes <- line_sizes(values)[last, ]
+    draw_labels(position[last], values[last, ], side, rep_len(drawn$col, ncol(values)), sizes)
+  }
 }
 
-draw_labels <- function(x, ends, side, colours) {
+# How much each line matters, which decides the labels when not all of them fit.
+line_sizes <- function(values) {
+  abs(values) * rep(attr(values, "spreads") %||% 1, each = nrow(values))
+}
+
+draw_labels <- function(x, ends, side, colours, sizes = abs(ends)) {
   limits <- graphics::par("usr")[3:4]
   gap <- 1.5 * graphics::strheight("M", cex = 0.75)
-  placed <- place_labels(ends, gap, limits + c(gap, -gap) / 2)
+  placed <- place_labels(ends, gap, limits + c(gap, -gap) / 2, sizes)
   step <- side * graphics::xinch(0.15)
   colours <- colours[placed$index]
   graphics::segments(x, ends[placed$index], x + step, placed$y, col = colours, lwd = 0.5)
   draw_text(names(ends)[placed$index], x + 1.2 * step, placed$y, as.numeric(side < 0), colours)
 }
 
-# The heights nearest to `ends` that are `gap` apart, for as many of the largest as fit.
+# The heights nearest to `ends` that are `gap` apart, for as many of the largest `sizes` as fit.
 # Subtracting i * gap from the sorted heights makes this an isotonic regression.
-place_labels <- function(ends, gap, limits) {
+place_labels <- function(ends, gap, limits, sizes = abs(ends)) {
   room <- max(1, floor(0.8 * diff(limits) / gap))
-  index <- utils::head(order(-abs(ends)), room)
+  index <- utils::head(order(-sizes), room)
   index <- index[order(ends[index])]
   steps <- gap * (seq_along(index) - 1)
   lowest <- stats::isoreg(ends[index] - steps)$yf

@@ -3,11 +3,20 @@
 #' `predict()` gives predictions for new rows, and `coef()` gives the coefficients, at any values of
 #' lambda. For a table of only the selected variables, see [summary.strongnet()].
 #'
+#' # Survival probabilities
+#'
+#' These need the baseline hazard, which is estimated with the coefficients held fixed, as in
+#' [survfit.strongnet()]. A fit that was made with `times` keeps it at those times, for each
+#' stratum. Between the fitted lambdas, and between the values 0, 0.25, 0.5, 0.75 and 1 of `gamma`,
+#' it is interpolated, which on a default path changes a probability by less than 0.0001. If you
+#' give the fitted data again, it is computed from them, at any `times`.
+#'
 #' @param object A fit from [strongnet()].
 #' @param newx The predictors of the new rows, in any form that `x` may take. For a fit made from a
 #'   formula or a data frame, give a data frame. If both the fit and `newx` have column names, the
 #'   columns are matched by name. A row with a missing value is predicted as `NA`, but only at the
-#'   lambdas where that column's coefficient is nonzero.
+#'   lambdas where that column's coefficient is nonzero. A fit made with `impute` fills the value
+#'   in.
 #' @param s A numeric vector of lambdas. The default is every lambda of the fit. It may also be
 #'   `"aic"`, `"bic"` or `"ebic"`, for the lambda that minimizes that criterion (see
 #'   [logLik.strongnet()]), or `"lambda.min"` for a fit with `validation` rows. Between two fitted
@@ -18,6 +27,8 @@
 #'   * `"response"`: the fitted mean. For classes this is the probability, and for a Cox model the
 #'     relative risk.
 #'   * `"class"`: the most probable class.
+#'   * `"survival"`: for a Cox model, the probability of having had no event by each of `times`.
+#'     The absolute risk is 1 minus that.
 #'   * `"coefficients"`: the same as `coef()`.
 #'   * `"nonzero"`: the column numbers of the nonzero coefficients.
 #' @param exact `TRUE` to refit the model at `s`, instead of interpolating. You must then pass the
@@ -28,10 +39,16 @@
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
 #'   As in glmnet, it may also be given without its name, straight after `s`.
 #' @param ... The data that were fitted: `x` and `y` (or `data`), and `weights` and `offset` if the
-#'   fit had them. They are needed only for `exact = TRUE`, and for some criteria.
+#'   fit had them. They are needed only for `exact = TRUE`, for some criteria, and for
+#'   `times` that the fit was not made with.
 #' @param newdata Another name for `newx`.
+#' @param times A numeric vector of times, for `type = "survival"`. The default is those of the fit.
+#' @param newstrata A vector with the stratum of each new row, for `type = "survival"`. It is needed
+#'   if the fit had strata that did not come from a formula.
 #' @return Predictions are a matrix with a row for each new row and a column for each value of `s`.
 #'   With several classes or responses, they are an array of rows by responses by values of `s`.
+#'   Survival probabilities are an array of rows by times by values of `s`, or a matrix if there is
+#'   only one time or only one value of `s`.
 #'
 #'   Coefficients are a sparse matrix with a column for each value of `s`, and the intercept in its
 #'   first row. With several classes or responses, they are a list of such matrices.
@@ -39,6 +56,11 @@
 #' fit <- strongnet(iris[1:4], iris$Species, family = "multinomial")
 #' predict(fit, iris[c(1, 51, 101), ], s = 0.05, type = "class")
 #' coef(fit, s = 0.05, exact = TRUE, x = iris[1:4], y = iris$Species)$setosa
+#'
+#' lung <- survival::lung
+#' fit <- strongnet(Surv(time, status) ~ age + sex + ph.ecog, lung, family = "cox", times = 365)
+#' predict(fit, lung[1:3, ], s = 0.05, type = "survival")
+#' predict(fit, lung[1:3, ], s = 0.05, type = "survival", times = c(90, 180), data = lung)
 #' @method predict strongnet
 #' @export
 #' @export predict.strongnet
@@ -46,18 +68,26 @@ predict.strongnet <- function(
   object,
   newx,
   s = NULL,
-  type = c("link", "response", "coefficients", "nonzero", "class"),
+  type = c("link", "response", "coefficients", "nonzero", "class", "survival"),
   exact = FALSE,
   newoffset = NULL,
   ...,
   gamma = 1,
-  newdata = NULL
+  newdata = NULL,
+  times = NULL,
+  newstrata = NULL
 ) {
   object <- check_fit(object, "object")
   take_unnamed_gamma(c("type", "exact", "newoffset"), sys.call(), parent.frame())
   default_nulls(predict.strongnet)
-  type <- check_choice(type, "type", eval(formals(predict.strongnet)$type))
-  path <- path_at(object, s, exact, gamma, list(...))
+  type <- read_prediction_type(type)
+  path <- path_at(object, s, exact, gamma, list(...), type == "survival")
+  if (type == "survival") {
+    baseline <- baseline_for(object, path, gamma, times, list(...))
+  } else {
+    idle <- given_names(environment(), c("times", "newstrata"))
+    warn_of_no_effect(idle, "without `type = \"survival\"`")
+  }
   steps <- step_names(s, path)
   if (type == "coefficients") {
     return(shape_coefficients(object, path, steps))
@@ -81,8 +111,20 @@ predict.strongnet <- function(
   }
   labels <- row_labels(if (is_source(newx)) newx else data$x)
   eta <- predict_with_gaps(data$x, path, total_offset(object, data, newoffset, "newoffset", labels))
+  if (type == "survival") {
+    strata <- match_rows(newstrata, labels, "newstrata", matches_rows(object)) %||% data$strata
+    names <- list(rownames(data$x), time_labels(baseline$times), steps)
+    return(shape_survival(predict_survival(eta, baseline, strata), names))
+  }
   classes <- if (is.list(object$beta)) names(object$beta)
   shape_predictions(object, eta, type, list(rownames(data$x), classes, steps))
+}
+
+# A function that wraps `predict()` may pass on glmnet's whole vector of choices.
+read_prediction_type <- function(type) {
+  choices <- eval(formals(predict.strongnet)$type)
+  is_glmnets <- length(type) > 1 && !"survival" %in% type
+  check_choice(type, "type", setdiff(choices, if (is_glmnets) "survival"))
 }
 
 #' @rdname predict.strongnet

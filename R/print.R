@@ -13,6 +13,10 @@
 #' @param s The lambda at which to list the selected variables: a number, or `"aic"`, `"bic"` or
 #'   `"ebic"` for the lambda that minimizes that criterion.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
+#' @param reference `TRUE` to state the effects of each factor against its first level, as `glm()`
+#'   does, in interactions too. The predictions are the same either way.
+#' @param exponentiate `TRUE` to report odds ratios, rate ratios or hazard ratios, in place of their
+#'   logarithms. With factors, use it together with `reference`.
 #' @return `print()` invisibly returns the table that it shows: the number of nonzero coefficients
 #'   (`Df`) and the percentage of deviance explained (`%Dev`) at each lambda.
 #'
@@ -41,6 +45,9 @@
 #' summary(fit)
 #' deviance(fit)
 #' summary(strongnet(Sepal.Length ~ ., iris), s = 0.005)
+#'
+#' fit <- strongnet(case ~ education + age + spontaneous, infert, family = "binomial")
+#' summary(fit, s = 0.005, reference = TRUE, exponentiate = TRUE)
 #' @method print strongnet
 #' @export
 print.strongnet <- function(x, digits = max(3, getOption("digits") - 3), ...) {
@@ -66,9 +73,19 @@ print_call <- function(call, dropped = NULL) {
 #' @rdname print.strongnet
 #' @method summary strongnet
 #' @export
-summary.strongnet <- function(object, ..., s = NULL, gamma = NULL) {
+summary.strongnet <- function(
+  object,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+) {
+  default_nulls(summary.strongnet)
+  s <- table_lambda(object, s, reference, exponentiate)
   if (!is.null(s)) {
-    return(selected_summary(read_tuning(object, s, gamma, list(...))))
+    at <- read_table_request(object, s, gamma, list(...), reference, exponentiate)
+    return(selected_summary(at))
   }
   check_dots(list(...), "s", aliases = c(lambda = "s"))
   if (!is.null(gamma)) {
@@ -78,6 +95,7 @@ summary.strongnet <- function(object, ..., s = NULL, gamma = NULL) {
   overview <- c(
     Family = family_record(object$settings)$label,
     Data = paste(object$nobs, "rows,", object$dim[1], "columns"),
+    Imputations = object$settings$copies,
     Missing = if (length(object$na.action)) dropped_rows_note(object$na.action),
     Penalty = describe_penalty(object$settings),
     Path = paste0(length(object$lambda), " lambdas (stop reason: ", object$stop_reason, ")"),

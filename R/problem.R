@@ -1,17 +1,43 @@
 # From a model and its training rows to a problem for the engine. Every choice that depends on the
 # data is made here, from those rows alone, for the whole fit as for a fold or a subsample.
 
-# `model`, with a weight of 0 outside `rows`, and with the choices that those rows make: the
-# family's own defaults, the results of filter functions, and adaptive weights.
+# `model`, with a weight of 0 outside `rows`, and with the choices that those rows make: the values
+# that fill gaps, the family's own defaults, the results of filter functions, and adaptive weights.
+# A row that is listed twice counts twice.
 train_on <- function(model, rows = NULL) {
   if (!is.null(rows)) {
-    model$response$weights[-rows] <- 0
+    model$response$weights <- weights_on(model, rows)
   }
+  model <- fill_gaps(model)
   family <- family_record(model$given_family)
   model$settings["family_object"] <- list(family$complete(model$response, model$offset))
   model$ridge_unit <- family$ridge_unit(model$response, model$offset)
   model$settings[c("factors", "group")] <- model$penalty$fixed %||% filtered_penalty(model)
   adapt_penalty(model)
+}
+
+weights_on <- function(model, rows) model$response$weights * tabulate(rows, nrow(model$x))
+
+# `model` trained on `rows`, with its `spec`. One that fills gaps with values of its own gets a
+# function `make_x` in place of its x, so that only one such matrix is held at a time.
+new_fold <- function(model, rows) {
+  fold <- train_on(model, rows)
+  fold$spec <- problem_spec(fold)
+  if (!identical(fold$fill, model$fill)) {
+    fold$x <- model$x
+    fold$make_x <- fold$spec$make_x <- x_maker(model$imputer, fold$fill)
+  }
+  fold
+}
+
+x_maker <- function(imputer, fill) {
+  force(imputer)
+  force(fill)
+  function() imputer$encode(fill)
+}
+
+with_own_x <- function(fold) {
+  if (is.null(fold$make_x)) fold else replace(fold, "x", list(fold$make_x()))
 }
 
 filtered_penalty <- function(model) {

@@ -9,7 +9,7 @@ as_lasso <- function(settings) {
 relax_path <- function(path, model) relax_paths(list(path), list(model))[[1]]
 
 most_relaxed <- function(model) {
-  check_number(model$maxp %||% max(sum(model$response$weights > 0) - 3, 0), "maxp", 0)
+  check_number(model$maxp %||% max(weighted_row_count(model) - 3, 0), "maxp", 0)
 }
 
 # Each path's active sets without a penalty, or NULL if none can be fitted. The `models` are one
@@ -29,8 +29,9 @@ relax_paths <- function(paths, models, is_needed = TRUE) {
     )
   }
   relaxed <- vector("list", length(paths))
-  if (any(has_sets)) {
-    relaxed[has_sets] <- refit_sets(paths[has_sets], models[has_sets], sets[has_sets])
+  has_own_x <- !vapply(models, function(model) is.null(model$make_x), NA)
+  for (at in split(which(has_sets), (has_own_x * seq_along(paths))[has_sets])) {
+    relaxed[at] <- refit_sets(paths[at], lapply(models[at], with_own_x), sets[at])
   }
   relaxed
 }

@@ -36,5 +36,5 @@ relax.strongnet <- function(fit, x, ..., maxp = NULL, path = FALSE, check.args =
   model$maxp <- maxp
   penalized <- c(as_path(fit), fit[c("df", "screening")])
   fit$relaxed <- relaxed_fit(penalized, model, fit$call)
-  fit
+  with_baseline(fit, model)
 }

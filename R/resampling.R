@@ -1,7 +1,8 @@
-# How rows are dealt out, for cross-validation, validation, stability selection and StARS alike.
+# How rows are dealt out at random, for cross-validation, validation, stability selection and StARS
+# alike. `resampling-given.R` reads the plans that users give.
 #
 # A *split* is a list of the numbers of the `train` rows and of the `test` rows. `train_on()` turns
-# the first of those into a problem.
+# the first of those into a problem. Splits with the same `draw` make one cross-validation.
 
 new_split <- function(test, rows) list(train = seq_len(rows)[-test], test = test)
 
@@ -15,57 +16,43 @@ fold_splits <- function(foldid) {
   unlist(splits, recursive = FALSE)
 }
 
-# A vector of labels, or with repeats a matrix that has a column for each.
-read_repeats <- function(foldid, nfolds, repeats, model) {
-  count <- check_number(repeats %||% NCOL(foldid %||% 1), "repeats", 1, 1000, whole = TRUE)
-  if (!is.null(foldid) && NCOL(foldid) != count) {
-    abort("`foldid` must have a column for each of the ", count, " `repeats`.")
-  }
-  one <- function(labels) {
-    if (is.null(labels)) random_folds(nfolds, model) else read_folds(labels, model)
-  }
-  if (count == 1) {
-    one(foldid)
-  } else {
-    do.call(cbind, lapply(seq_len(count), function(k) one(foldid[, k])))
-  }
+# The parts of `splits` that lie among `rows`, where they still have both training and test rows.
+splits_within <- function(splits, rows) {
+  is_inside <- tabulate(rows) > 0
+  inside <- function(rows) rows[which(is_inside[rows])]
+  splits <- lapply(splits, function(split) {
+    replace(split, c("train", "test"), list(inside(split$train), inside(split$test)))
+  })
+  Filter(function(split) length(split$train) && length(split$test), splits)
 }
 
-read_folds <- function(foldid, model) {
-  if (!is.atomic(foldid)) {
-    abort("`foldid` must be a vector that gives the fold of each row.")
-  }
-  if (is.null(model$rows) || length(foldid) == model$total_rows) {
-    foldid <- match_rows(foldid, model$row_labels, "foldid", model$by_name)
-    foldid <- foldid[model$rows %||% TRUE]
-  } else {
-    labels <- `attributes<-`(model$row_labels[model$rows], attributes(model$row_labels))
-    foldid <- match_rows(foldid, labels, "foldid", model$by_name)
-  }
-  check_count(length(foldid), "foldid", nrow(model$x), "rows of `x`")
-  check_complete(foldid, "foldid")
-  warn_if_sets_split(foldid[model$response$weights > 0], dealing_rules(model)$cluster)
-  foldid
-}
-
-warn_if_sets_split <- function(foldid, cluster) {
-  is_split <- foldid != foldid[match(cluster, cluster)] & !is.na(cluster)
-  if (sum(cluster %in% cluster[is_split]) > length(foldid) / 2) {
-    warn(
-      "`foldid` splits small strata among the folds, so few held-out rows can be compared with ",
-      "one another. Give all the rows of a stratum the same fold, or leave `foldid` out."
-    )
-  }
-}
-
-random_folds <- function(nfolds, model) {
-  nfolds <- check_number(nfolds, "nfolds", 3, whole = TRUE)
+# A vector of labels, or with `repeats` a matrix that has a column for each. `name` is the argument
+# that gave `count`, or NULL if there may be fewer folds where the clusters are too few.
+random_folds <- function(count, model, repeats = 1, name = "nfolds") {
   rules <- dealing_rules(model)
   if (length(rules$rows) < 3) {
     abort("Cross-validation needs at least 3 rows.")
   }
-  rows <- nrow(model$x)
-  replace(rep(1L, rows), rules$rows, deal_rows(rules, min(nfolds, rows)))
+  if (rules$is_clustered) {
+    check_cluster_count(rules, 3, "Cross-validation")
+    if (!is.null(name) && max(rules$cluster) < count) {
+      abort(
+        "`cluster` has ",
+        max(rules$cluster),
+        " clusters, which are too few for ",
+        count,
+        " folds. Lower `",
+        name,
+        "`."
+      )
+    }
+    count <- min(count, max(rules$cluster))
+  }
+  one <- function() {
+    labels <- spread_to_rows(deal_rows(rules, in_turn(min(count, nrow(model$x)), rules)), rules)
+    replace(labels, is.na(labels), 1L)
+  }
+  if (repeats == 1) one() else replicate(repeats, one())
 }
 
 # The rows of each half. The halves of a pair are disjoint, and as equal in size as can be.
@@ -74,14 +61,26 @@ draw_halves <- function(model, pairs) {
   if (length(rules$rows) < 6) {
     abort("`x` must have at least 6 rows of positive weight to be split in halves.")
   }
+  check_cluster_count(rules, 6, "Stability selection")
+  units <- if (rules$is_clustered) rules$cluster else seq_along(rules$rows)
   halves <- lapply(seq_len(pairs), function(pair) {
-    dealt <- deal_rows(rules, 2)
-    if (length(dealt) %% 2 == 1 && all(is.na(rules$cluster))) {
-      dealt[which(dealt == 1)[sample.int(sum(dealt == 1), 1)]] <- NA
+    dealt <- deal_rows(rules, in_turn(2, rules))
+    if (max(units) %% 2 == 1 && (rules$is_clustered || all(is.na(rules$cluster)))) {
+      larger <- unique(units[dealt == which.max(tabulate(dealt[!duplicated(units)]))])
+      dealt[units == larger[sample.int(length(larger), 1)]] <- NA
     }
-    unname(split(rules$rows, dealt))
+    labels <- spread_to_rows(dealt, rules)
+    unname(split(seq_along(labels), labels))
   })
   unlist(halves, recursive = FALSE)
+}
+
+# Whether each row is in a random `share` of the rows, or of the clusters.
+draw_share <- function(model, share) {
+  rules <- dealing_rules(model)
+  check_cluster_count(rules, 2, "A validation set")
+  every_so_often <- function(count) diff(floor(stats::runif(1) + share * 0:count)) > 0
+  spread_to_rows(deal_rows(rules, every_so_often), rules) %in% TRUE
 }
 
 # `count` splits, each of which trains on `size` of the `rows` rows and tests none.
@@ -89,13 +88,41 @@ draw_subsamples <- function(rows, size, count) {
   lapply(seq_len(count), function(k) list(train = sample.int(rows, size), test = integer()))
 }
 
-# The `rows` that have weight. For each, any `class` is to be spread evenly, and any `cluster` is to
-# be kept together.
+# The `rows` to deal are those that have weight, with one copy of each among imputations. For each,
+# any `class` is to be spread evenly, and any `cluster` is to be kept together. Every row of the
+# model follows those that have its `unit`.
 dealing_rules <- function(model) {
-  family <- family_record(model$settings)
   rows <- which(model$response$weights > 0)
+  if (!is.null(model$subject)) {
+    rows <- rows[!duplicated(model$subject[rows])]
+  }
   response <- response_rows(model$response, rows)
-  list(rows = rows, class = family$fold_classes(response$y), cluster = small_strata(response))
+  cluster <- small_strata(response)
+  list(
+    rows = rows,
+    class = family_record(model$given_family)$fold_classes(response$y),
+    cluster = if (is.null(model$cluster)) cluster else join_clusters(model$cluster[rows], cluster),
+    is_clustered = !is.null(model$cluster),
+    unit = independent_units(model)
+  )
+}
+
+# A number for each row, which it shares with the rows that it depends on.
+independent_units <- function(model) model$cluster %||% model$subject %||% seq_len(nrow(model$x))
+
+spread_to_rows <- function(dealt, rules) dealt[match(rules$unit, rules$unit[rules$rows])]
+
+check_cluster_count <- function(rules, least, purpose) {
+  if (rules$is_clustered && max(rules$cluster) < least) {
+    abort(
+      purpose,
+      " needs at least ",
+      least,
+      " clusters, but `cluster` has ",
+      max(rules$cluster),
+      "."
+    )
+  }
 }
 
 # Each row's stratum, or NA unless that is a small one, such as a matched set. Its rows are only
@@ -114,21 +141,54 @@ small_strata <- function(response) {
   replace(strata, !is_small[strata], NA)
 }
 
+# The clusters, numbered from 1, after those that share one of the `strata` have been joined.
+join_clusters <- function(cluster, strata) {
+  at <- which(!is.na(strata))
+  repeat {
+    cluster <- match(cluster, unique(cluster))
+    least <- if (length(at)) stats::ave(cluster[at], strata[at], FUN = min) else integer()
+    if (all(least == cluster[at])) {
+      return(cluster)
+    }
+    cluster <- stats::ave(replace(cluster, at, least), cluster, FUN = min)
+  }
+}
+
+# A function that gives the part of each of `count` turns. Clusters come in an order that may hardly
+# vary, so each round of theirs takes the parts in a random order.
+in_turn <- function(parts, rules) {
+  function(count) {
+    if (!rules$is_clustered) {
+      return(rep_len(seq_len(parts), count))
+    }
+    rounds <- rep(seq_len(ceiling(count / parts)), each = parts)
+    as.integer(order(rounds, sample.int(length(rounds)))[seq_len(count)] - 1) %%
+      as.integer(parts) +
+      1L
+  }
+}
+
 # The part that each row goes to. Dealing class by class spreads each as evenly as can be. Clusters
-# are then dealt again, whole and in order of size.
-deal_rows <- function(rules, parts) {
+# are then dealt again, whole, in order of their rarest class and their size.
+deal_rows <- function(rules, turns) {
   count <- length(rules$rows)
-  dealt <- rep_len(seq_len(parts), count)
+  dealt <- turns(count)
   dealt <- if (is.null(rules$class)) {
-    sample(dealt)
+    dealt[sample.int(count)]
   } else {
     replace(dealt, order(rules$class, sample.int(count)), dealt)
   }
   is_clustered <- !is.na(rules$cluster)
   if (any(is_clustered)) {
     cluster <- match(rules$cluster[is_clustered], unique(rules$cluster[is_clustered]))
-    turns <- order(order(tabulate(cluster), sample.int(max(cluster))))
-    dealt[is_clustered] <- rep_len(seq_len(parts), length(turns))[turns[cluster]]
+    rarest <- numeric(max(cluster))
+    if (rules$is_clustered && !is.null(rules$class)) {
+      class <- match(rules$class, unique(rules$class))
+      rank <- rank(tabulate(class), ties.method = "first")[class]
+      rarest[cluster[order(-rank)]] <- sort(rank, decreasing = TRUE)
+    }
+    places <- order(order(rarest, tabulate(cluster), sample.int(max(cluster))))
+    dealt[is_clustered] <- turns(length(places))[places[cluster]]
   }
   dealt
 }

@@ -117,7 +117,7 @@ augment.strongnet <- function(
   if (family_record(fit$settings)$is_classifier) {
     added$.class <- factor(predicted("class"), fit$classnames %||% 0:1)
   }
-  table <- newdata %||% fitted_rows(fit, data)
+  table <- stacked_data(newdata) %||% fitted_rows(fit, data)
   has_columns <- is.data.frame(table) || is.matrix(table)
   table <- as.data.frame(if (has_columns) table else matrix(0, NROW(added$.fitted), 0))
   for (name in names(added)) {
@@ -156,17 +156,21 @@ fitted_rows <- function(fit, value) {
   if (!is.null(fit$rows) && is.null(fit$settings$layout) && is_on_disk(value)) {
     value <- file_matrix(value)
   }
+  value <- stacked_data(value)
   is_whole <- !is.null(fit$rows) && NROW(value) == fit$settings$total_rows
   if (is_whole) take_rows(value, fit$rows) else value
 }
 
 predict_fitted <- function(at, x, offset, type) {
   fit <- at$fit
-  offset <- offset %||% replay_argument(fit$settings$layout, "offset", x)
+  x <- stacked_data(x)
+  offset <- for_each_copy(offset, fit, "offset") %||%
+    replay_argument(fit$settings$layout, "offset", x)
   offset <- fitted_rows(fit, match_rows(offset, row_labels(x), "offset", matches_rows(fit)))
   values <- predict.strongnet(fit, fitted_rows(fit, x), at$s, type, FALSE, offset, gamma = at$gamma)
-  if (nrow(values) != fit$nobs) {
-    abort("`x` must have the ", fit$nobs, " rows that were fitted, not ", nrow(values), ".")
+  rows <- fitted_row_count(fit)
+  if (nrow(values) != rows) {
+    abort("`x` must have the ", rows, " rows that were fitted, not ", nrow(values), ".")
   }
   values
 }

@@ -15,11 +15,47 @@ read_tuning <- function(object, s, gamma, dots = list()) {
   list(fit = fit, s = named_lambda(fit, s, gamma, model), gamma = gamma, model = model)
 }
 
+# The result of `read_tuning()`, with its `path` as the table is to state it.
+read_table_request <- function(object, s, gamma, dots, reference, exponentiate) {
+  at <- read_tuning(object, s, gamma, dots)
+  at$path <- path_at(at$fit, at$s, gamma = at$gamma)
+  settings <- at$fit$settings
+  if (check_flag(reference, "reference")) {
+    if (is.null(settings$layout)) {
+      warn_of_no_effect("reference", "on a fit to a matrix, which has no factors")
+    } else if (any(are_factors(settings$layout))) {
+      at$path <- against_first_levels(at$path, settings)
+    }
+  }
+  at$ratio <- read_exponentiate(exponentiate, settings)
+  at
+}
+
+# The name of an exponentiated coefficient, or NULL if they are not to be.
+read_exponentiate <- function(exponentiate, settings) {
+  if (!check_flag(exponentiate, "exponentiate")) {
+    return(NULL)
+  }
+  ratio <- family_record(settings)$ratio
+  if (is.null(ratio)) {
+    warn(
+      "`exponentiate` gives ratios only with a log or logit link, or for a response that you have ",
+      "logged. This family has neither link."
+    )
+  }
+  ratio %||% "exponentiated coefficients"
+}
+
+exponentiated <- function(table, ratio) {
+  columns <- if (!is.null(ratio)) intersect(c("estimate", "standardized"), names(table))
+  replace(table, columns, lapply(table[columns], exp))
+}
+
 # A row for each nonzero coefficient at each lambda. A variable's columns stay together, and the
 # variables come in order of the variance of their part of the linear predictor.
 selected_table <- function(at, with_zeros = FALSE) {
   fit <- at$fit
-  path <- path_at(fit, at$s, gamma = at$gamma)
+  path <- at$path
   entries <- lapply(path$beta, coefficient_entries, with_zeros)
   gather <- function(k) unlist(lapply(entries, `[[`, k))
   column <- gather(1)
@@ -47,7 +83,10 @@ selected_table <- function(at, with_zeros = FALSE) {
   if (is.list(fit$beta)) {
     table <- cbind(class = names(fit$beta)[class], table)
   }
-  `rownames<-`(table[order(step, -size, variable, -abs(standardized), column), ], NULL)
+  # Effects against a first level are read in the order of the levels.
+  within <- if (is.null(path$is_reference)) -abs(standardized) else class
+  rows <- order(step, -size, variable, within, column)
+  `rownames<-`(table[rows[!column[rows] %in% which(path$is_reference %||% FALSE)], ], NULL)
 }
 
 # The row, column and value of each entry.
@@ -61,7 +100,7 @@ coefficient_entries <- function(beta, with_zeros) {
 # NA if the fit was saved without them and there is no `model`.
 column_spreads <- function(fit, columns, model) {
   known <- fit$settings$data_summary
-  if (is.null(known) && !is.null(model)) {
+  if (!all(columns %in% known$columns) && !is.null(model)) {
     known <- list(columns = sort(unique(columns)))
     known$spreads <- spreads_in(model, known$columns)
   }
@@ -80,7 +119,7 @@ selected_summary <- function(at) {
       "`tidy()` takes several."
     )
   }
-  table <- selected_table(at)
+  table <- exponentiated(selected_table(at), at$ratio)
   heading <- paste0(
     "Selected at ",
     if (is.null(names(at$s))) {
@@ -95,6 +134,10 @@ selected_summary <- function(at) {
   structure(
     table[!names(table) %in% c("lambda", "step")],
     heading = heading,
+    ratio = at$ratio,
+    reference = if (!is.null(at$path$is_reference)) {
+      reference_levels(at$fit$settings$layout, at$path$is_reference)
+    },
     class = c("strongnet_selected", "data.frame")
   )
 }
@@ -112,7 +155,10 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
   cat(attr(x, "heading"), ": ", count, " variable", if (count != 1) "s", "\n", sep = "")
   shown <- table[seq_len(min(nrow(x), check_number(top, "top", 1))), ]
   if (nrow(x) > 0) {
-    print(nested_rows(shown, digits), quote = FALSE, right = TRUE)
+    if (!is.null(attr(x, "ratio"))) {
+      cat("The estimates are ", attr(x, "ratio"), ".\n", sep = "")
+    }
+    print(nested_rows(shown, digits, attr(x, "reference")), quote = FALSE, right = TRUE)
   }
   if (nrow(shown) < nrow(x)) {
     cat("(", nrow(shown), " of ", nrow(x), " rows shown; see `top` in `print()`)\n", sep = "")
@@ -124,7 +170,7 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
 }
 
 # A character matrix in which a variable that is not just one column heads its columns.
-nested_rows <- function(table, digits) {
+nested_rows <- function(table, digits, reference = NULL) {
   number <- function(values) trimws(formatC(values, digits, format = "g", flag = "#"))
   cells <- cbind(
     class = table[["class"]],
@@ -134,8 +180,28 @@ nested_rows <- function(table, digits) {
   is_nested <- table$term != table$variable
   heads <- which(is_nested & !duplicated(table$variable))
   cells <- rbind(matrix("", length(heads), ncol(cells)), cells)
-  rownames(cells) <- c(table$variable[heads], paste0(ifelse(is_nested, "  ", ""), table$term))
+  titles <- table$variable[heads]
+  has_level <- titles %in% names(reference)
+  titles[has_level] <- paste0(titles[has_level], " (against ", reference[titles[has_level]], ")")
+  rownames(cells) <- c(titles, paste0(ifelse(is_nested, "  ", ""), table$term))
   cells[order(c(heads - 0.5, seq_len(nrow(table)))), , drop = FALSE]
+}
+
+# For a method that lists the variables only if it has `s`. A path of one lambda needs none.
+table_lambda <- function(object, s, reference, exponentiate) {
+  if (
+    !is.null(s) || !(check_flag(reference, "reference") || check_flag(exponentiate, "exponentiate"))
+  ) {
+    return(s)
+  }
+  if (inherits(object, "cv.strongnet")) {
+    return("lambda.1se")
+  }
+  if (length(object$lambda) > 1) {
+    name <- if (reference) "reference" else "exponentiate"
+    abort("`", name, "` needs `s`, the lambda at which to list the variables.")
+  }
+  object$lambda
 }
 
 chosen_tuning <- function(cv, s, gamma) {

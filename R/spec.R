@@ -70,7 +70,7 @@ grid_spec <- function(model) {
   )
 }
 
-is_wide <- function(model) sum(model$response$weights > 0) < ncol(model$x)
+is_wide <- function(model) weighted_row_count(model) < ncol(model$x)
 
 # Where glmnet's default lambdas would miss the useful ones, the first is multiplied by `top`, and
 # the ratio of the last to the first by `depth`.

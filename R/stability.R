@@ -14,8 +14,9 @@
 #' columns that could never be picked: those that are unpenalized, excluded, constant or held at 0
 #' by limits, and for a lasso the copies of another column. Each class of a categorical response is
 #' split evenly between the halves, and so are the events of a survival response. Small strata stay
-#' whole. The halves share one copy of `x`, and are fitted in parallel like the folds of
-#' [cv.strongnet()].
+#' whole. The bound needs independent rows, so give `cluster` if they come in groups; the clusters
+#' are then split in place of the rows. The halves share one copy of `x`, and are fitted in parallel
+#' like the folds of [cv.strongnet()].
 #'
 #' You get a message if nothing is selected, or a warning if too few halves picked anything for a
 #' selection to be possible.
@@ -79,11 +80,13 @@ stability_selection <- function(
   cutoff = NULL,
   q = NULL,
   pairs = 50,
-  assumption = c("unimodal", "none")
+  assumption = c("unimodal", "none"),
+  cluster = NULL
 ) {
   check_passed_on(stability_selection, environment())
   default_nulls(stability_selection)
   frame <- strongnet_frame(x = x, y = y, family = family, ...)
+  warn_of_no_effect(given_names(frame, "times"), "in stability selection")
   for (name in c("dfmax", "pmax", "relax")) {
     if (is_given(name, frame)) {
       abort(
@@ -194,7 +197,7 @@ selection_rule <- function(pfer, cutoff, q, candidates, pairs, assumption) {
 
 pick_on_halves <- function(model, halves, q) {
   specs <- lapply(halves, function(rows) {
-    spec <- problem_spec(train_on(model, rows))
+    spec <- new_fold(model, rows)$spec
     # `pmax` counts columns, so it leaves room for the unpenalized and the q widest groups.
     widths <- if (is.null(spec$group)) rep(1, q) else sort(tabulate(spec$group), decreasing = TRUE)
     unpenalized <- spec$factors[spec$group %||% TRUE] == 0

@@ -24,23 +24,38 @@
 #' level, and `predict()` encodes new data in the same way. With `group = TRUE`, the dummies of a
 #' factor enter and leave the model together.
 #'
-#' A missing value in a matrix or data frame `x` is an error; [strong_makeX()] can fill such values
-#' in. With a formula, `na.action` drops the rows that have missing values, and a message says how
-#' many.
-#'
 #' As in `glm()`, `weights`, `offset` and `subset` are looked up in `data` first, and so are
-#' `validation` and `foldid`. An offset that was found there is found again in `newdata`.
+#' `validation`, `foldid` and `cluster`. An offset that was found there is found again in `newdata`.
 #'
 #' A formula may contain interactions and `offset()`, and for `"cox"` also `Surv()` and `strata()`.
-#' A `.` stands for every column that is not used in the response, an offset or the strata, and
-#' those columns come first among the coefficients. Random effects are not supported, and nor are
-#' the special terms of other packages, such as `cluster()`, `frailty()`, `ridge()`, `pspline()`,
-#' `tt()` and `s()`. Each is an error.
+#' A `.` stands for every column that is not used in the response, an offset, the strata or
+#' `cluster`, and those columns come first among the coefficients. Random effects are not supported,
+#' and nor are the special terms of other packages, such as `cluster()`, `frailty()`, `ridge()`,
+#' `pspline()`, `tt()` and `s()`. Each is an error.
 #'
 #' A date is counted in days, a date-time in seconds, and a duration in its own units. `predict()`
 #' converts new columns to the class and units that were fitted: a date-time becomes its calendar
 #' day, and a date becomes midnight in the fitted time zone. You get a warning if a plain number
 #' takes the place of one of these, or the reverse.
+#'
+#' # Missing values
+#'
+#' By default, a missing value in a matrix or data frame `x` is an error. With a formula,
+#' `na.action` drops the rows that have missing values, and a message says how many.
+#'
+#' With `impute = TRUE`, a gap in a numeric predictor is filled with its median, and the gaps in a
+#' factor become the level `"(Missing)"`. The medians come from the training rows, with their
+#' weights. The fit keeps them, and `predict()` fills new rows with them. A factor that had no gaps
+#' is filled there with its commonest level. In a formula, a column is filled before a function such
+#' as `log()` or `poly()` is applied, but `is.na()` and `cut()` still see the gaps. So `chol +
+#' is.na(chol)` adds an indicator of being missing. The response, weights, offset and strata are
+#' never filled.
+#'
+#' For multiple imputation, give `data` as a list of completed data frames, or as the result of
+#' `mice::mice()`. One model is fitted to the stack of the \eqn{m} copies, each with weight
+#' \eqn{1/m}, so one set of variables is selected. The copies of a row always stay in the same fold.
+#' An argument with an entry for each row needs only one copy. The stack has no AIC or BIC, and
+#' cannot be used with Efron's ties.
 #'
 #' # The objective
 #'
@@ -319,11 +334,12 @@
 #'   3.7). The larger it is, the closer the penalty is to the lasso.
 #' @param adaptive `TRUE` for the adaptive lasso. A positive number also gives the adaptive lasso,
 #'   with its weights raised to that power; `TRUE` is the same as 1.
-#' @param data,subset,na.action For a formula: the data frame, a vector that selects the rows to
-#'   use, and a function that deals with missing values, as in [stats::lm()].
+#' @param data,subset,na.action For a formula: the data frame (or several imputations of it; see
+#'   "Missing values"), a vector that selects the rows to use, and a function that deals with
+#'   missing values, as in [stats::lm()].
 #' @param validation The rows to keep out of the fit as a validation set: row numbers, row names, or
-#'   a logical vector with an entry for each row. The path ends once their deviance has stopped
-#'   falling.
+#'   a logical vector with an entry for each row. One number between 0 and 1 draws that share of the
+#'   rows at random. The path ends once their deviance has stopped falling.
 #' @param validation.patience A whole number: how many more lambdas to fit after the one with the
 #'   least validation deviance. With `Inf`, the validation set never ends the path.
 #' @param checkpoint A string, for an `x` on disk: the name of a file in which the fit saves its
@@ -332,6 +348,13 @@
 #'   take. See [file_matrix()].
 #' @param distribute `TRUE` to share the work among the workers of `future::plan()`. They share the
 #'   reading of an `x` on disk, or the folds of [cv.strongnet()].
+#' @param cluster A vector that gives the cluster of each row, such as the patient or the hospital.
+#'   The rows of a cluster are held out together. Folds or validation rows that you give must keep
+#'   them together too. It changes how rows are split, and not the model.
+#' @param impute `TRUE` to fill the gaps in the predictors from the training rows, and to do the
+#'   same in `predict()`. See "Missing values". It cannot be used with an `x` on disk.
+#' @param times For `"cox"`, a numeric vector of times at which the fit keeps its baseline hazard.
+#'   `predict(type = "survival")` then needs no data for those times.
 #'
 #' @return A list of class `"strongnet"`. It holds none of the data, and can be saved with
 #'   `saveRDS()`. It has the fields of a glmnet fit:
@@ -366,6 +389,7 @@
 #'     locally convex.}
 #'   \item{`adaptive_weights`}{With `adaptive`, the number by which each column's penalty factor was
 #'     multiplied.}
+#'   \item{`imputation`}{With `impute`, the value that fills the gaps of each column.}
 #'   \item{`file_passes`}{For an `x` on disk, how many times it was read.}
 #'   \item{`format_version`}{The version of this list's layout.}
 #'   }
@@ -459,7 +483,10 @@ strongnet <- function(
   adaptive = FALSE,
   validation = NULL,
   validation.patience = 5,
-  checkpoint = NULL
+  checkpoint = NULL,
+  cluster = NULL,
+  impute = FALSE,
+  times = NULL
 ) {
   model <- read_model(environment(), parent.frame())
   fit_model(model, without_data(match.call(), "strongnet"))

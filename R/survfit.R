@@ -59,6 +59,9 @@ survfit.strongnet <- function(
     abort("`survfit()` needs a fit with `family = \"cox\"`.")
   }
   options <- read_curve_options(list(...))
+  if (options$se.fit) {
+    refuse_imputations(fit$settings, "`se.fit` ignores how imputations differ, so it")
+  }
   model <- restore_model(fit, either(x = x, data = data), y, weights, offset)
   path <- path_at(fit, named_lambda(fit, s, gamma, model), gamma = gamma)
   eta <- linear_predictor(model$x, path, model$offset)
@@ -145,6 +148,7 @@ read_curve_rows <- function(fit, model, path, newx, newoffset, newstrata) {
     )
   }
   newstrata <- match_rows(newstrata, row_labels(new$x), "newstrata", matches_rows(fit))
+  check_complete(newstrata %||% new$strata, "newstrata")
   list(
     x = new$x,
     eta = eta,
@@ -174,7 +178,7 @@ read_new_strata <- function(strata, known, rows) {
   bare <- gsub("\"", "", known, fixed = TRUE)
   labels <- c(known, replace(bare, bare %in% bare[duplicated(bare)], NA))
   found <- rep(known, 2)[match(as.character(strata), labels, incomparables = NA)]
-  unseen <- unique(as.character(strata)[is.na(found)])
+  unseen <- unique(as.character(strata)[is.na(found) & !is.na(strata)])
   if (length(unseen)) {
     abort("`newstrata` has strata that were not fitted: ", quoted(unseen), ".")
   }

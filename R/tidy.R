@@ -12,6 +12,7 @@
 #' @param by_alpha For a cross-validation over several values of `alpha`, `TRUE` to return the error
 #'   curves of all of them, with a column `alpha`. By default only the best is returned.
 #' @inheritParams plot.strongnet
+#' @inheritParams print.strongnet
 #' @param ... The data that were fitted, in the rare cases where [summary.strongnet()] needs them.
 #'   Pass the predictors as `data`, because `x` is the fit.
 #' @return Without `s`, `tidy()` of a path has a row for each nonzero coefficient at each lambda,
@@ -28,16 +29,27 @@
 #' ggplot2::autoplot(fit, label = TRUE)
 #' @name tidiers
 #' @exportS3Method generics::tidy
-tidy.strongnet <- function(x, return_zeros = FALSE, ..., s = NULL, gamma = NULL) {
+tidy.strongnet <- function(
+  x,
+  return_zeros = FALSE,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+) {
   default_nulls(tidy.strongnet)
   return_zeros <- check_flag(return_zeros, "return_zeros")
+  s <- table_lambda(x, s, reference, FALSE)
   if (!is.null(s)) {
-    return(tidy_selected(read_tuning(x, s, gamma, list(...)), return_zeros))
+    at <- read_table_request(x, s, gamma, list(...), reference, exponentiate)
+    return(tidy_selected(at, return_zeros))
   }
   check_dots(list(...), c("return_zeros", "s"), aliases = c(lambda = "s", penalty = "s"))
   if (!is.null(gamma)) {
     abort("`gamma` needs `s`, the lambda at which to list the variables.")
   }
+  ratio <- read_exponentiate(exponentiate, x$settings)
   table_of <- function(beta) {
     entries <- coefficient_entries(beta, return_zeros)
     entries <- entries[order(entries[[1]], entries[[2]]), ]
@@ -45,7 +57,7 @@ tidy.strongnet <- function(x, return_zeros = FALSE, ..., s = NULL, gamma = NULL)
     data.frame(
       term = rownames(beta)[entries[[1]]],
       step = step,
-      estimate = entries[[3]],
+      estimate = if (is.null(ratio)) entries[[3]] else exp(entries[[3]]),
       lambda = x$lambda[step],
       dev.ratio = x$dev.ratio[step]
     )
@@ -63,7 +75,7 @@ tidy_selected <- function(at, return_zeros) {
     warn(lacks_spreads)
   }
   if (!is.null(at$fit$a0)) {
-    a0 <- interpolate_path(blended_path(at$fit, at$gamma), at$s)$a0
+    a0 <- at$path$a0
     intercepts <- data.frame(
       class = (names(at$fit$beta) %||% NA)[c(row(a0))],
       term = "(Intercept)",
@@ -75,6 +87,7 @@ tidy_selected <- function(at, return_zeros) {
     )
     table <- rbind(intercepts[return_zeros | c(a0) != 0, names(table)], table)
   }
+  table <- exponentiated(table, at$ratio)
   `rownames<-`(table[order(table$step), names(table) != "step"], NULL)
 }
 
@@ -87,13 +100,29 @@ glance.strongnet <- function(x, ...) {
 
 #' @rdname tidiers
 #' @exportS3Method generics::tidy
-tidy.cv.strongnet <- function(x, ..., s = NULL, gamma = NULL, by_alpha = FALSE) {
+tidy.cv.strongnet <- function(
+  x,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  by_alpha = FALSE,
+  reference = FALSE,
+  exponentiate = FALSE
+) {
   default_nulls(tidy.cv.strongnet)
+  s <- table_lambda(x, s, reference, exponentiate)
   if (!is.null(s)) {
     if (check_flag(by_alpha, "by_alpha")) {
       abort("`by_alpha` gives error curves, so it cannot be used with `s`.")
     }
-    return(tidy.strongnet(x, ..., s = s, gamma = gamma))
+    return(tidy.strongnet(
+      x,
+      ...,
+      s = s,
+      gamma = gamma,
+      reference = reference,
+      exponentiate = exponentiate
+    ))
   }
   check_dots(list(...), c("s", "by_alpha"), aliases = c(lambda = "s", penalty = "s"))
   if (!is.null(gamma)) {

@@ -80,10 +80,13 @@ changed_penalty <- function(fit, dots) {
   )
 }
 
-# The arguments of a fit that only modify another, which was not given.
-warn_if_idle <- function(frame, model) {
+# The arguments of a fit that only modify another, which was not given. `cluster` also has an effect
+# if it keeps a column out of the formula.
+warn_if_idle <- function(frame, model, hides_cluster) {
   if (is.null(model$validation)) {
-    warn_of_no_effect(given_names(frame, "validation.patience"), "without `validation`")
+    is_idle <- is_given("cluster", frame) && !is.null(model$cluster) && !hides_cluster
+    names <- c(given_names(frame, "validation.patience"), if (is_idle) "cluster")
+    warn_of_no_effect(names, "without `validation`")
   }
   if (!model$relax && !is.null(model$maxp)) {
     warn_of_no_effect("maxp", "without `relax = TRUE`")

@@ -6,7 +6,14 @@ hold_out <- function(model, validation, patience) {
   if (is.null(validation)) {
     return(model)
   }
-  is_held_out <- validation_flags(validation, model)[model$rows %||% TRUE]
+  is_share <- is.numeric(validation) &&
+    length(validation) == 1 &&
+    isTRUE(abs(validation - 0.5) < 0.5)
+  is_held_out <- if (is_share) {
+    draw_share(model, validation)
+  } else {
+    validation_flags(validation, model)[given_rows(model)]
+  }
   if (any(model$response$weights[!is_held_out] > 0)) {
     model$response <- without_unseen_classes(model, is_held_out)
   }
@@ -17,11 +24,9 @@ hold_out <- function(model, validation, patience) {
   if (!any(weights[!is_held_out] > 0)) {
     abort("`validation` leaves no row to fit.")
   }
-  model$validation <- list(
-    split = new_split(which(is_held_out), length(weights)),
-    weights = weights * is_held_out,
-    patience = patience
-  )
+  split <- new_split(which(is_held_out), length(weights))
+  check_clusters_whole(split, model, "validation")
+  model$validation <- list(split = split, weights = weights * is_held_out, patience = patience)
   model
 }
 
@@ -52,7 +57,7 @@ without_unseen_classes <- function(model, is_held_out) {
 
 # A flag for each row of the data as they were given, before any was left out.
 validation_flags <- function(validation, model) {
-  total <- model$total_rows
+  total <- given_row_count(model)
   if (!is.vector(validation) || !mode(validation) %in% c("logical", "numeric", "character")) {
     abort("`validation` must be a vector of row numbers, of row names, or of TRUE and FALSE.")
   }

@@ -14,7 +14,8 @@ assess.strongnet(
   weights = NULL,
   family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
   ...,
-  newdata = NULL
+  newdata = NULL,
+  times = NULL
 )
 
 roc.strongnet(object, newx = NULL, newy, ..., weights = NULL, newdata = NULL)
@@ -41,7 +42,8 @@ of a cross-validation.}
 
 \item{newy}{The response of the test rows, in any form that \code{y} may take. For a fit made from a
 formula, it is taken from \code{newx} by default. If \code{newx} is on disk, the rows where \code{newy} is
-\code{NA} are left out with a message, as they are in a fit.}
+\code{NA} are left out with a message, as they are in a fit. For a formula, so are the rows that
+lack a predictor with a nonzero coefficient.}
 
 \item{weights}{A numeric vector of non-negative weights, one for each test row.}
 
@@ -51,10 +53,16 @@ predictions.}
 \item{...}{Arguments passed to \code{predict()}, such as \code{s} or \code{newoffset}.}
 
 \item{newdata}{Another name for \code{newx}.}
+
+\item{times}{For a Cox model, a numeric vector of the times at which to score its risks. The
+default is those that the fit was made with. For others, give the fitted data again in \code{...}.
+If \code{object} holds predictions, they must then be survival probabilities, shaped as \code{predict()}
+returns them.}
 }
 \value{
 \code{assess.strongnet()} returns a list with a numeric vector for each measure, which has one
-value for each lambda. The deviance is \code{Inf} where a prediction is outside the family's range.
+value for each lambda. With several \code{times}, a measure of the risks is a matrix with a row for
+each. The deviance is \code{Inf} where a prediction is outside the family's range.
 The concordance of a stratified Cox model counts only the pairs within each stratum.
 
 \code{roc.strongnet()} returns a data frame of false and true positive rates, and
@@ -68,6 +76,13 @@ them for all families.
 model. \code{confusion.strongnet()} tabulates the predicted classes against the true ones. They are
 the counterparts of \code{assess.glmnet()}, \code{glmnet.measures()}, \code{roc.glmnet()} and
 \code{confusion.glmnet()}.
+}
+\details{
+For a Cox model with \code{times}, the predicted risks of an event by each time are scored too. Rows
+that were censored before that time have no known outcome. So the others are weighted by the
+inverse of their Kaplan-Meier chance of not being censored, which supposes that censoring does
+not depend on the predictors. The measures are the time-dependent \code{auc}, and the \code{brier} score,
+\code{calibration_slope} and \code{calibration_intercept} that \code{\link[=nestedcv.strongnet]{nestedcv.strongnet()}} describes.
 }
 \examples{
 train <- seq(1, 248, by = 2)

@@ -25,7 +25,9 @@ cv.strongnet(
   group = NULL,
   repeats = 1,
   approximate.loo = FALSE,
-  patience = Inf
+  patience = Inf,
+  cluster = NULL,
+  splits = NULL
 )
 }
 \arguments{
@@ -112,10 +114,17 @@ together. A matrix has terms only if it comes straight from \code{model.matrix()
 \item{approximate.loo}{\code{TRUE} to estimate the leave-one-out error from one fit, in place of using
 folds. This works for the gaussian, binomial and Poisson families and for R's family objects,
 with every measure except the AUC. It cannot be combined with \code{relax}, \code{nonconvex}, \code{adaptive},
-or a function as \code{exclude} or \code{penalty.factor}.}
+\code{cluster}, imputation, or a function as \code{exclude} or \code{penalty.factor}.}
 
 \item{patience}{A whole number, or \code{Inf} for the whole path. The error curve and the fit end this
 many lambdas after the least error. 10 is a good choice. See "Stopping early".}
+
+\item{cluster}{A vector that gives the cluster of each row, such as the patient or the hospital.
+The rows of a cluster are held out together. Folds or validation rows that you give must keep
+them together too. It changes how rows are split, and not the model.}
+
+\item{splits}{A list of splits to use in place of folds, each a list of the \code{train} and \code{test}
+rows as numbers or logical vectors. It may also be an \code{rset} from the rsample package.}
 }
 \value{
 A list of class \code{"cv.strongnet"}, with the fields that \code{cv.glmnet()} returns and a few
@@ -128,7 +137,7 @@ mean plus and minus one standard error.}
 \code{lambda}.}
 \item{\code{name}, \code{call}}{The name of the measure, and the call.}
 \item{\code{strongnet.fit}, \code{glmnet.fit}}{The fit to all the rows, under both names.}
-\item{\code{foldid}}{The fold of each row. It is absent with \code{approximate.loo}.}
+\item{\code{foldid}}{The fold of each row. It is absent with \code{splits} or \code{approximate.loo}.}
 \item{\code{fit.preval}}{With \code{keep = TRUE}, the held-out linear predictors.}
 \item{\code{relaxed}}{With \code{relax = TRUE}, a list that holds an error curve for each \code{gamma} in
 \code{statlist}, and the chosen pairs of lambda and gamma.}
@@ -149,14 +158,16 @@ standard error of that. Pass the result to \code{plot()}, \code{summary()}, \cod
 Unless \code{lambda} is given, each fold is fitted at its own default lambdas, and its predictions are
 interpolated to the lambdas of the whole fit. A fold whose path would end well above the whole
 fit's is taken the rest of the way. Functions given as \code{exclude} or \code{penalty.factor} see only the
-training rows, and so do the ridge fit that \code{adaptive} starts from and Huber's default threshold.
+training rows, and so do \code{impute}, the ridge fit that \code{adaptive} starts from, and Huber's default
+threshold.
 
 You get a warning if the error is least at the last lambda and is still clearly falling there.
 You also get one if \code{lambda.1se} selects no variable although \code{lambda.min} predicts clearly
 better. Both are judged by a paired t test on the folds' errors.
 
 The folds share one copy of \code{x}, and are fitted in parallel on threads. They are fitted one after
-another if \code{x} is on disk, or if the functions of a family object have to be called in R.
+another if \code{x} is on disk, if the functions of a family object have to be called in R, or if
+\code{impute} fills the gaps of each fold with other values.
 
 A lambda is never chosen if any held-out prediction there is invalid, such as a negative mean for
 \code{Gamma()}. Its \code{cvm} is then \code{Inf}, or \code{-Inf} for a measure that is maximized. A fold in which
@@ -165,6 +176,21 @@ at every lambda. The concordance of a stratified Cox model counts only the pairs
 stratum. In the deviance of classes, predicted probabilities are kept at least 0.00001 from 0 and
 1, as in glmnet, or a thousandth of the rarest outcome's rate if that is less.
 }
+\section{Rows that depend on each other}{
+Random folds suppose that the rows are independent. If several come from one patient or one site,
+the model can recognize the held-out rows, and the error looks too small. Give \code{cluster} to hold
+such rows out together.
+
+For any other design, give \code{splits}. Each split lists its \code{train} and \code{test} rows, which must not
+overlap but need not cover the data. The last example below trains on the past and tests on the
+next year. A row that is listed twice in \code{train}, as in a bootstrap sample, counts twice. With
+\code{keep = TRUE}, a row that is never tested has \code{NA}, and one that is tested again keeps its last
+prediction.
+
+The best value of the curve is itself too hopeful, because it is the best of many. To report how
+well the model predicts, use \code{\link[=nestedcv.strongnet]{nestedcv.strongnet()}}.
+}
+
 \section{Stopping early}{
 The smallest lambdas take the longest to fit, and are seldom chosen. With \code{patience = 10}, the
 folds advance together, and stop once ten lambdas in a row have failed to lower the error. The
@@ -175,8 +201,8 @@ equals the first one's are not counted.
 
 Each \code{alpha} stops by its own curve, repeats stop by their mean curve, and a relaxed fit stops by
 the least error over \code{gamma}. The curve of another \code{gamma}, such as the unrelaxed one, may then
-end while it is still falling. With \code{distribute = TRUE}, the workers fit whole paths, so the
-result is the same but no time is saved.
+end while it is still falling. With \code{distribute = TRUE}, and where \code{impute} gives each fold its
+own \code{x}, whole paths are fitted, so the result is the same but no time is saved.
 }
 
 \section{Repeated cross-validation}{
@@ -214,6 +240,13 @@ cv
 coef(cv, s = "lambda.min")
 
 cv.strongnet(mpg ~ ., data = mtcars, alpha = 0, approximate.loo = TRUE)
+
+# Each chick is weighed up to 12 times
+cv.strongnet(weight ~ Time * Diet, data = ChickWeight, cluster = Chick)
+
+# Rolling origins: train on all the months so far, and test on the next twelve
+origins <- lapply(seq(72, 180, by = 12), function(end) list(train = 1:end, test = end + 1:12))
+cv.strongnet(drivers ~ front + rear + kms + PetrolPrice, data = Seatbelts, splits = origins)
 }
 \references{
 Rad and Maleki (2020). A scalable estimate of the out-of-sample prediction error via

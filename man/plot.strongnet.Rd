@@ -11,7 +11,8 @@
   sign.lambda = -1,
   ...,
   type.coef = c("coef", "2norm"),
-  gamma = 1
+  gamma = 1,
+  standardize = FALSE
 )
 }
 \arguments{
@@ -21,7 +22,7 @@
 the L1 norm of the coefficients, or \code{"dev"} for the fraction of deviance explained.}
 
 \item{label}{\code{TRUE} to name the lines. If there is no room for all the names, those of the
-largest coefficients are shown.}
+largest standardized coefficients are shown.}
 
 \item{sign.lambda}{-1 to plot against minus log lambda, so that the model grows to the right, or
 1 to plot against log lambda.}
@@ -33,6 +34,9 @@ each of them. \code{"2norm"} draws a single plot, of the Euclidean norm of each 
 coefficients.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).}
+
+\item{standardize}{\code{TRUE} to draw each coefficient times the standard deviation of its column, so
+that variables in different units can be compared.}
 }
 \value{
 \code{x}, invisibly.
@@ -43,5 +47,5 @@ colour-blind readers can tell apart. The top axis gives the number of nonzero co
 several classes or responses, a separate plot is drawn for each.
 }
 \examples{
-plot(strongnet(mtcars[-1], mtcars$mpg), label = TRUE)
+plot(strongnet(mtcars[-1], mtcars$mpg), label = TRUE, standardize = TRUE)
 }

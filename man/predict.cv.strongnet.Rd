@@ -12,7 +12,14 @@
 
 \method{coef}{cv.strongnet}(object, s = c("lambda.1se", "lambda.min"), ..., gamma = NULL)
 
-\method{summary}{cv.strongnet}(object, ..., s = NULL, gamma = NULL)
+\method{summary}{cv.strongnet}(
+  object,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+)
 
 \method{print}{cv.strongnet}(x, digits = max(3, getOption("digits") - 3), ...)
 
@@ -24,7 +31,8 @@
 \item{newx}{The predictors of the new rows, in any form that \code{x} may take. For a fit made from a
 formula or a data frame, give a data frame. If both the fit and \code{newx} have column names, the
 columns are matched by name. A row with a missing value is predicted as \code{NA}, but only at the
-lambdas where that column's coefficient is nonzero.}
+lambdas where that column's coefficient is nonzero. A fit made with \code{impute} fills the value
+in.}
 
 \item{s}{The lambda to use: \code{"lambda.1se"} (the default), \code{"lambda.min"}, or a numeric vector. It
 may also be \code{"aic"}, \code{"bic"} or \code{"ebic"}; see \code{\link[=logLik.strongnet]{logLik.strongnet()}}.}
@@ -34,6 +42,12 @@ may also be \code{"aic"}, \code{"bic"} or \code{"ebic"}; see \code{\link[=logLik
 
 \item{gamma}{For a relaxed fit, the blend to use: \code{"gamma.1se"}, \code{"gamma.min"}, or a number from
 0 (unpenalized) to 1 (penalized). By default it is the one that was chosen together with \code{s}.}
+
+\item{reference}{\code{TRUE} to state the effects of each factor against its first level, as \code{glm()}
+does, in interactions too. The predictions are the same either way.}
+
+\item{exponentiate}{\code{TRUE} to report odds ratios, rate ratios or hazard ratios, in place of their
+logarithms. With factors, use it together with \code{reference}.}
 
 \item{digits}{A whole number: how many significant digits to print.}
 

@@ -9,12 +9,14 @@
   object,
   newx,
   s = NULL,
-  type = c("link", "response", "coefficients", "nonzero", "class"),
+  type = c("link", "response", "coefficients", "nonzero", "class", "survival"),
   exact = FALSE,
   newoffset = NULL,
   ...,
   gamma = 1,
-  newdata = NULL
+  newdata = NULL,
+  times = NULL,
+  newstrata = NULL
 )
 
 \method{coef}{strongnet}(object, s = NULL, exact = FALSE, ..., gamma = 1)
@@ -25,7 +27,8 @@
 \item{newx}{The predictors of the new rows, in any form that \code{x} may take. For a fit made from a
 formula or a data frame, give a data frame. If both the fit and \code{newx} have column names, the
 columns are matched by name. A row with a missing value is predicted as \code{NA}, but only at the
-lambdas where that column's coefficient is nonzero.}
+lambdas where that column's coefficient is nonzero. A fit made with \code{impute} fills the value
+in.}
 
 \item{s}{A numeric vector of lambdas. The default is every lambda of the fit. It may also be
 \code{"aic"}, \code{"bic"} or \code{"ebic"}, for the lambda that minimizes that criterion (see
@@ -39,6 +42,8 @@ of the path is used, with a warning unless that is the exact answer.}
 \item \code{"response"}: the fitted mean. For classes this is the probability, and for a Cox model the
 relative risk.
 \item \code{"class"}: the most probable class.
+\item \code{"survival"}: for a Cox model, the probability of having had no event by each of \code{times}.
+The absolute risk is 1 minus that.
 \item \code{"coefficients"}: the same as \code{coef()}.
 \item \code{"nonzero"}: the column numbers of the nonzero coefficients.
 }}
@@ -51,16 +56,24 @@ was given an \code{offset} argument, unless that was found in \code{data} and \c
 columns.}
 
 \item{...}{The data that were fitted: \code{x} and \code{y} (or \code{data}), and \code{weights} and \code{offset} if the
-fit had them. They are needed only for \code{exact = TRUE}, and for some criteria.}
+fit had them. They are needed only for \code{exact = TRUE}, for some criteria, and for
+\code{times} that the fit was not made with.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).
 As in glmnet, it may also be given without its name, straight after \code{s}.}
 
 \item{newdata}{Another name for \code{newx}.}
+
+\item{times}{A numeric vector of times, for \code{type = "survival"}. The default is those of the fit.}
+
+\item{newstrata}{A vector with the stratum of each new row, for \code{type = "survival"}. It is needed
+if the fit had strata that did not come from a formula.}
 }
 \value{
 Predictions are a matrix with a row for each new row and a column for each value of \code{s}.
 With several classes or responses, they are an array of rows by responses by values of \code{s}.
+Survival probabilities are an array of rows by times by values of \code{s}, or a matrix if there is
+only one time or only one value of \code{s}.
 
 Coefficients are a sparse matrix with a column for each value of \code{s}, and the intercept in its
 first row. With several classes or responses, they are a list of such matrices.
@@ -69,8 +82,21 @@ first row. With several classes or responses, they are a list of such matrices.
 \code{predict()} gives predictions for new rows, and \code{coef()} gives the coefficients, at any values of
 lambda. For a table of only the selected variables, see \code{\link[=summary.strongnet]{summary.strongnet()}}.
 }
+\section{Survival probabilities}{
+These need the baseline hazard, which is estimated with the coefficients held fixed, as in
+\code{\link[=survfit.strongnet]{survfit.strongnet()}}. A fit that was made with \code{times} keeps it at those times, for each
+stratum. Between the fitted lambdas, and between the values 0, 0.25, 0.5, 0.75 and 1 of \code{gamma},
+it is interpolated, which on a default path changes a probability by less than 0.0001. If you
+give the fitted data again, it is computed from them, at any \code{times}.
+}
+
 \examples{
 fit <- strongnet(iris[1:4], iris$Species, family = "multinomial")
 predict(fit, iris[c(1, 51, 101), ], s = 0.05, type = "class")
 coef(fit, s = 0.05, exact = TRUE, x = iris[1:4], y = iris$Species)$setosa
+
+lung <- survival::lung
+fit <- strongnet(Surv(time, status) ~ age + sex + ph.ecog, lung, family = "cox", times = 365)
+predict(fit, lung[1:3, ], s = 0.05, type = "survival")
+predict(fit, lung[1:3, ], s = 0.05, type = "survival", times = c(90, 180), data = lung)
 }

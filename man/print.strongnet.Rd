@@ -10,7 +10,14 @@
 \usage{
 \method{print}{strongnet}(x, digits = max(3, getOption("digits") - 3), ...)
 
-\method{summary}{strongnet}(object, ..., s = NULL, gamma = NULL)
+\method{summary}{strongnet}(
+  object,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+)
 
 \method{deviance}{strongnet}(object, ...)
 
@@ -32,6 +39,12 @@ version that did not keep the standard deviations of the columns.}
 \code{"ebic"} for the lambda that minimizes that criterion.}
 
 \item{gamma}{For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).}
+
+\item{reference}{\code{TRUE} to state the effects of each factor against its first level, as \code{glm()}
+does, in interactions too. The predictions are the same either way.}
+
+\item{exponentiate}{\code{TRUE} to report odds ratios, rate ratios or hazard ratios, in place of their
+logarithms. With factors, use it together with \code{reference}.}
 }
 \value{
 \code{print()} invisibly returns the table that it shows: the number of nonzero coefficients
@@ -68,4 +81,7 @@ fit
 summary(fit)
 deviance(fit)
 summary(strongnet(Sepal.Length ~ ., iris), s = 0.005)
+
+fit <- strongnet(case ~ education + age + spontaneous, infert, family = "binomial")
+summary(fit, s = 0.005, reference = TRUE, exponentiate = TRUE)
 }

@@ -15,7 +15,8 @@ stability_selection(
   cutoff = NULL,
   q = NULL,
   pairs = 50,
-  assumption = c("unimodal", "none")
+  assumption = c("unimodal", "none"),
+  cluster = NULL
 )
 }
 \arguments{
@@ -66,6 +67,10 @@ first for a result that can be repeated.}
 
 \item{assumption}{A string, \code{"unimodal"} or \code{"none"}, that says which bound to use. See "What the
 bound means".}
+
+\item{cluster}{A vector that gives the cluster of each row, such as the patient or the hospital.
+The rows of a cluster are held out together. Folds or validation rows that you give must keep
+them together too. It changes how rows are split, and not the model.}
 }
 \value{
 A list of class \code{"stability_selection"}, with these fields:
@@ -98,8 +103,9 @@ With \code{group}, whole groups are picked and counted. The candidates for selec
 columns that could never be picked: those that are unpenalized, excluded, constant or held at 0
 by limits, and for a lasso the copies of another column. Each class of a categorical response is
 split evenly between the halves, and so are the events of a survival response. Small strata stay
-whole. The halves share one copy of \code{x}, and are fitted in parallel like the folds of
-\code{\link[=cv.strongnet]{cv.strongnet()}}.
+whole. The bound needs independent rows, so give \code{cluster} if they come in groups; the clusters
+are then split in place of the rows. The halves share one copy of \code{x}, and are fitted in parallel
+like the folds of \code{\link[=cv.strongnet]{cv.strongnet()}}.
 
 You get a message if nothing is selected, or a warning if too few halves picked anything for a
 selection to be possible.

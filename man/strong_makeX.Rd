@@ -38,8 +38,8 @@ attribute \code{"means"}.
 \description{
 \code{strong_makeX()} turns a data frame into a numeric matrix, and can replace its missing values by
 column means. \code{strong_na.replace()} does that replacement in a matrix. They are the counterparts
-of glmnet's \code{makeX()} and \code{na.replace()}. \code{\link[=strongnet]{strongnet()}} accepts a data frame directly, so you
-need them only to fill in missing values.
+of glmnet's \code{makeX()} and \code{na.replace()}. \code{\link[=strongnet]{strongnet()}} accepts a data frame directly, and
+fills in missing values with \code{impute = TRUE}, so you need them only for scripts that use them.
 }
 \examples{
 head(strong_makeX(airquality, na.impute = TRUE))

@@ -48,7 +48,10 @@ strongnet(
   adaptive = FALSE,
   validation = NULL,
   validation.patience = 5,
-  checkpoint = NULL
+  checkpoint = NULL,
+  cluster = NULL,
+  impute = FALSE,
+  times = NULL
 )
 }
 \arguments{
@@ -171,8 +174,9 @@ fraction of the penalty. A larger value is faster and less exact; see
 makes each term of a data frame or formula a group, so that the dummies of a factor enter
 together. A matrix has terms only if it comes straight from \code{model.matrix()}.}
 
-\item{data, subset, na.action}{For a formula: the data frame, a vector that selects the rows to
-use, and a function that deals with missing values, as in \code{\link[stats:lm]{stats::lm()}}.}
+\item{data, subset, na.action}{For a formula: the data frame (or several imputations of it; see
+"Missing values"), a vector that selects the rows to use, and a function that deals with
+missing values, as in \code{\link[stats:lm]{stats::lm()}}.}
 
 \item{memory}{A number of bytes, for an \code{x} on disk: the most that the fit's working storage may
 take. See \code{\link[=file_matrix]{file_matrix()}}.}
@@ -195,14 +199,24 @@ coefficients. It cannot be used with \code{"multinomial"}, \code{"mgaussian"}, \
 with its weights raised to that power; \code{TRUE} is the same as 1.}
 
 \item{validation}{The rows to keep out of the fit as a validation set: row numbers, row names, or
-a logical vector with an entry for each row. The path ends once their deviance has stopped
-falling.}
+a logical vector with an entry for each row. One number between 0 and 1 draws that share of the
+rows at random. The path ends once their deviance has stopped falling.}
 
 \item{validation.patience}{A whole number: how many more lambdas to fit after the one with the
 least validation deviance. With \code{Inf}, the validation set never ends the path.}
 
 \item{checkpoint}{A string, for an \code{x} on disk: the name of a file in which the fit saves its
 progress. If the file exists, the fit resumes from it.}
+
+\item{cluster}{A vector that gives the cluster of each row, such as the patient or the hospital.
+The rows of a cluster are held out together. Folds or validation rows that you give must keep
+them together too. It changes how rows are split, and not the model.}
+
+\item{impute}{\code{TRUE} to fill the gaps in the predictors from the training rows, and to do the
+same in \code{predict()}. See "Missing values". It cannot be used with an \code{x} on disk.}
+
+\item{times}{For \code{"cox"}, a numeric vector of times at which the fit keeps its baseline hazard.
+\code{predict(type = "survival")} then needs no data for those times.}
 }
 \value{
 A list of class \code{"strongnet"}. It holds none of the data, and can be saved with
@@ -238,6 +252,7 @@ lambda, and \code{lambda.min}, the lambda at which it is least.}
 locally convex.}
 \item{\code{adaptive_weights}}{With \code{adaptive}, the number by which each column's penalty factor was
 multiplied.}
+\item{\code{imputation}}{With \code{impute}, the value that fills the gaps of each column.}
 \item{\code{file_passes}}{For an \code{x} on disk, how many times it was read.}
 \item{\code{format_version}}{The version of this list's layout.}
 }
@@ -268,23 +283,37 @@ A factor or character column becomes one dummy column for each of its levels, wi
 level, and \code{predict()} encodes new data in the same way. With \code{group = TRUE}, the dummies of a
 factor enter and leave the model together.
 
-A missing value in a matrix or data frame \code{x} is an error; \code{\link[=strong_makeX]{strong_makeX()}} can fill such values
-in. With a formula, \code{na.action} drops the rows that have missing values, and a message says how
-many.
-
 As in \code{glm()}, \code{weights}, \code{offset} and \code{subset} are looked up in \code{data} first, and so are
-\code{validation} and \code{foldid}. An offset that was found there is found again in \code{newdata}.
+\code{validation}, \code{foldid} and \code{cluster}. An offset that was found there is found again in \code{newdata}.
 
 A formula may contain interactions and \code{offset()}, and for \code{"cox"} also \code{Surv()} and \code{strata()}.
-A \code{.} stands for every column that is not used in the response, an offset or the strata, and
-those columns come first among the coefficients. Random effects are not supported, and nor are
-the special terms of other packages, such as \code{cluster()}, \code{frailty()}, \code{ridge()}, \code{pspline()},
-\code{tt()} and \code{s()}. Each is an error.
+A \code{.} stands for every column that is not used in the response, an offset, the strata or
+\code{cluster}, and those columns come first among the coefficients. Random effects are not supported,
+and nor are the special terms of other packages, such as \code{cluster()}, \code{frailty()}, \code{ridge()},
+\code{pspline()}, \code{tt()} and \code{s()}. Each is an error.
 
 A date is counted in days, a date-time in seconds, and a duration in its own units. \code{predict()}
 converts new columns to the class and units that were fitted: a date-time becomes its calendar
 day, and a date becomes midnight in the fitted time zone. You get a warning if a plain number
 takes the place of one of these, or the reverse.
+}
+
+\section{Missing values}{
+By default, a missing value in a matrix or data frame \code{x} is an error. With a formula,
+\code{na.action} drops the rows that have missing values, and a message says how many.
+
+With \code{impute = TRUE}, a gap in a numeric predictor is filled with its median, and the gaps in a
+factor become the level \code{"(Missing)"}. The medians come from the training rows, with their
+weights. The fit keeps them, and \code{predict()} fills new rows with them. A factor that had no gaps
+is filled there with its commonest level. In a formula, a column is filled before a function such
+as \code{log()} or \code{poly()} is applied, but \code{is.na()} and \code{cut()} still see the gaps. So \code{chol + is.na(chol)} adds an indicator of being missing. The response, weights, offset and strata are
+never filled.
+
+For multiple imputation, give \code{data} as a list of completed data frames, or as the result of
+\code{mice::mice()}. One model is fitted to the stack of the \eqn{m} copies, each with weight
+\eqn{1/m}, so one set of variables is selected. The copies of a row always stay in the same fold.
+An argument with an entry for each row needs only one copy. The stack has no AIC or BIC, and
+cannot be used with Efron's ties.
 }
 
 \section{The objective}{

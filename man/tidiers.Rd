@@ -17,16 +17,33 @@ autoplot.strongnet(
   sign.lambda = -1,
   type.coef = c("coef", "2norm"),
   gamma = 1,
-  ...
+  ...,
+  standardize = FALSE
 )
 
 autoplot.cv.strongnet(object, sign.lambda = -1, ...)
 
-tidy.strongnet(x, return_zeros = FALSE, ..., s = NULL, gamma = NULL)
+tidy.strongnet(
+  x,
+  return_zeros = FALSE,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+)
 
 glance.strongnet(x, ...)
 
-tidy.cv.strongnet(x, ..., s = NULL, gamma = NULL, by_alpha = FALSE)
+tidy.cv.strongnet(
+  x,
+  ...,
+  s = NULL,
+  gamma = NULL,
+  by_alpha = FALSE,
+  reference = FALSE,
+  exponentiate = FALSE
+)
 
 glance.cv.strongnet(x, ...)
 }
@@ -35,7 +52,7 @@ glance.cv.strongnet(x, ...)
 the L1 norm of the coefficients, or \code{"dev"} for the fraction of deviance explained.}
 
 \item{label}{\code{TRUE} to name the lines. If there is no room for all the names, those of the
-largest coefficients are shown.}
+largest standardized coefficients are shown.}
 
 \item{sign.lambda}{-1 to plot against minus log lambda, so that the model grows to the right, or
 1 to plot against log lambda.}
@@ -49,12 +66,21 @@ coefficients.}
 \item{...}{The data that were fitted, in the rare cases where \code{\link[=summary.strongnet]{summary.strongnet()}} needs them.
 Pass the predictors as \code{data}, because \code{x} is the fit.}
 
+\item{standardize}{\code{TRUE} to draw each coefficient times the standard deviation of its column, so
+that variables in different units can be compared.}
+
 \item{x, object}{A fit from \code{\link[=strongnet]{strongnet()}} or \code{\link[=cv.strongnet]{cv.strongnet()}}.}
 
 \item{return_zeros}{\code{TRUE} to include the coefficients that are 0.}
 
 \item{s}{The lambdas at which to list the selected variables: a numeric vector, or the name of a
 choice such as \code{"lambda.min"} or \code{"bic"}.}
+
+\item{reference}{\code{TRUE} to state the effects of each factor against its first level, as \code{glm()}
+does, in interactions too. The predictions are the same either way.}
+
+\item{exponentiate}{\code{TRUE} to report odds ratios, rate ratios or hazard ratios, in place of their
+logarithms. With factors, use it together with \code{reference}.}
 
 \item{by_alpha}{For a cross-validation over several values of \code{alpha}, \code{TRUE} to return the error
 curves of all of them, with a column \code{alpha}. By default only the best is returned.}

@@ -44,7 +44,7 @@ test_that("a bad validation set is refused", {
   data <- simulate(n = 30, p = 5)
   expect_refused(fit_with(data, validation = 31), "does not have among its rows")
   expect_refused(fit_with(data, validation = "a"), "does not have among its rows")
-  expect_refused(fit_with(data, validation = 0.2), "does not have among its rows")
+  expect_refused(fit_with(data, validation = 1.2), "does not have among its rows")
   expect_refused(fit_with(data, validation = c(1, 1)), "repeats a row")
   expect_refused(fit_with(data, validation = c(TRUE, FALSE)), "one entry for each")
   expect_refused(fit_with(data, validation = c(1, NA)), "missing value")

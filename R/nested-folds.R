@@ -1,0 +1,115 @@
+# The outer folds of a nested cross-validation: each tunes a model, and predicts its test rows.
+
+# A result of `judge_fold()` for each of the `outer` splits.
+judge_outer_folds <- function(procedure, outer, s, report) {
+  model <- procedure$model
+  resources <- model$resources
+  procedure$keep <- FALSE
+  procedure$model[c("columns", "imputation")] <- NULL
+  procedure$model$resources$distribute <- FALSE
+  size <- if (resources$distribute) 1 else outer_batch_size(model, outer$plans)
+  batches <- unname(split(seq_along(outer$splits), (seq_along(outer$splits) - 1) %/% size))
+  tasks <- lapply(batches, function(at) {
+    list(procedure = procedure, splits = outer$splits[at], plans = outer$plans[at], s = s)
+  })
+  # The final model is the last part of the work.
+  progress <- function(share) if (!is.null(report)) report(share / (1 + 1 / length(outer$splits)))
+  results <- without_repeated_warnings("In the outer folds: ", {
+    if (resources$distribute) {
+      on_workers(tasks, "judge_batch", resources$threads, progress, model_needs(model))
+    } else {
+      lapply(seq_along(tasks), function(k) {
+        on.exit(progress(k / length(tasks)))
+        judge_batch(tasks[[k]], resources$threads)
+      })
+    }
+  })
+  unname(unlist(results, recursive = FALSE))
+}
+
+# How many outer folds go to the engine at once. It depends on the data alone, as the threads must
+# not change a result. Folds that fill gaps each have their own x.
+outer_batch_size <- function(model, plans) {
+  if (isTRUE(model$imputer$has_gaps)) {
+    return(1)
+  }
+  fits <- length(plans[[1]]$splits) + 1
+  entries <- if (isS4(model$x)) length(model$x@x) else prod(dim(model$x))
+  min(max(5e7 %/% (fits * (entries + 25 * nrow(model$x))), 1), 3)
+}
+
+judge_batch <- function(task, threads) {
+  procedure <- task$procedure
+  times <- procedure$model$settings$times
+  procedure$model$settings$times <- NULL
+  procedure$model$resources$threads <- threads
+  models <- lapply(task$splits, function(split) train_on(procedure$model, split$train))
+  tuned <- run_procedure(procedure, models, task$plans, quote(cv.strongnet()))
+  Map(judge_fold, tuned, models, task$splits, task$s, list(times))
+}
+
+# What `cv` chose, and its predictions for the test rows. `model` is trained on the others.
+judge_fold <- function(cv, model, split, s, times) {
+  at <- read_tuning(cv, s, NULL)
+  path <- path_at(at$fit, at$s, gamma = at$gamma)
+  family <- family_record(model$settings)
+  eta <- linear_predictor(model$x, path, model$offset, model$resources$threads)
+  selected <- selected_variables(at$fit, path)
+  fold <- list(
+    eta = matrix(eta[split$test, , ], length(split$test)),
+    selected = selected,
+    tuning = data.frame(
+      alpha = at$fit$settings$alpha,
+      lambda = unname(at$s),
+      gamma = at$gamma,
+      variables = length(selected)
+    ),
+    is_constant = length(selected) == 0 && is.null(model$offset)
+  )
+  if (family$is_survival) {
+    fold$score <- (eta - as.vector(stratum_means(eta, model)))[split$test]
+  } else if (family$is_classifier && model$response$count == 1) {
+    rate <- stats::weighted.mean(model$response$y, model$response$weights)
+    level <- family$stats_family()$linkfun(min(max(rate, 1e-10), 1 - 1e-10))
+    fold$score <- (eta[split$test] - level) * !fold$is_constant
+  }
+  if (!is.null(times)) {
+    baseline <- estimate_baseline(model, path, times)
+    own <- eta[split$test, , , drop = FALSE]
+    survival <- survival_probabilities(own, baseline, model$response$strata[split$test])
+    fold$risk <- matrix(1 - survival, length(split$test))
+  }
+  fold
+}
+
+# The numbers of the terms, or of the columns of a matrix, that have a nonzero coefficient.
+selected_variables <- function(fit, path) {
+  columns <- active_sets(path$beta)[[1]]
+  layout <- fit$settings$layout
+  if (is.null(layout)) {
+    return(columns)
+  }
+  unique(rep(seq_along(layout$terms), term_widths(layout))[columns])
+}
+
+# Runs `code`, and then raises the first warning of each kind that it gave. Warnings that differ
+# only in their numbers are of one kind.
+without_repeated_warnings <- function(prefix, code) {
+  texts <- character()
+  value <- withCallingHandlers(code, warning = function(w) {
+    texts <<- c(texts, conditionMessage(w))
+    tryInvokeRestart("muffleWarning")
+  })
+  for (text in texts[!duplicated(gsub("[-0-9.e, ]+", "", texts, useBytes = TRUE))]) {
+    warn(prefix, text)
+  }
+  value
+}
+
+# What a worker needs to run the user's functions: the family's, the filters, and the formula's.
+model_needs <- function(model) {
+  layout <- model$settings$layout
+  calls <- if (isTRUE(model$imputer$has_gaps)) Filter(is.call, layout$expressions)
+  formula <- lapply(calls, function(call) as.function(list(call), layout$environment))
+  family_needs(c(unclass(model$settings$family_object), model$penalty, formula))
+}
