@@ -12,6 +12,9 @@
 #' @export
 as_glmnet <- function(fit) {
   whole <- check_fit(fit)
+  if (is.null(family_record(whole$settings)$glmnet_class)) {
+    abort("`fit` is of the ", whole$settings$family, " family, which glmnet does not have.")
+  }
   # Loading glmnet registers its methods for the result.
   if (!requireNamespace("glmnet", quietly = TRUE)) {
     warn(

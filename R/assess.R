@@ -129,10 +129,14 @@ confusion.strongnet <- function(
 ) {
   newx <- either(newx = newx, newdata = newdata)
   warn_if_other_family(object, given("family", environment()))
-  family <- check_choice(family, "family", c("binomial", "multinomial"))
+  family <- check_choice(
+    family,
+    "family",
+    c("binomial", "multinomial", if (length(family) == 1) "ordinal")
+  )
   test <- read_test_set(object, newx, if (!missing(newy)) newy, weights, family, list(...))
   if (!test$family$is_classifier) {
-    abort("A confusion table needs classes, so `object` must be binomial or multinomial.")
+    abort("A confusion table needs classes, so `object` must be binomial, multinomial or ordinal.")
   }
   y <- test$response$y
   classes <- test$response$classnames %||% c("0", "1")

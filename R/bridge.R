@@ -28,7 +28,7 @@ engine_response <- function(response, weights) {
   list(y = response$y, weights = weights / sum(weights), strata = response$strata)
 }
 
-# The `loss` and the `residual` at each column of `eta`.
+# The `loss`, the `residual` and the family's own `parameters` at each column of `eta`.
 evaluate_loss <- function(spec, eta) engine_value(engine_evaluate(spec, list(eta = eta)))
 
 # The mean deviance at each column of `eta`, with that held within `bound` of 0.

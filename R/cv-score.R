@@ -108,7 +108,7 @@ score_fold <- function(predict, split, model, plan, keep) {
   rows <- split$test
   fold <- response_rows(model$response, rows)
   weights <- if (is_scored_by_row(plan)) fold$weights else sum(fold$weights)
-  needs_centring <- keep && !plan$family$has_intercept
+  needs_centring <- keep && plan$family$is_survival
   needs_all <- !plan$family$is_sum_over_rows && plan$measure == "deviance"
   everywhere <- if (needs_all || needs_centring) predict(seq_len(nrow(model$x)))
   held_out <- if (is.null(everywhere)) predict(rows)
@@ -141,9 +141,16 @@ stratum_means <- function(eta, model) {
 
 # A function of gamma, for the predictions of `gamma` of `path` and `1 - gamma` of `relaxed`.
 predict_blends <- function(path, relaxed, lambda, model, rows) {
-  penalized <- predict_rows(path, lambda, model, rows)
-  unpenalized <- if (is.null(relaxed)) penalized else predict_rows(relaxed, lambda, model, rows)
-  function(gamma) if (gamma == 1) penalized else gamma * penalized + (1 - gamma) * unpenalized
+  predict <- function(path) {
+    thresholds <- mixed_thresholds(path, mixing_matrix(path$lambda, lambda))
+    list(eta = predict_rows(path, lambda, model, rows), thresholds = thresholds)
+  }
+  penalized <- predict(path)
+  unpenalized <- if (is.null(relaxed)) penalized else predict(relaxed)
+  function(gamma) {
+    parts <- Map(blend, penalized, unpenalized, gamma)
+    scored_predictor(parts$eta, parts$thresholds, family_record(model$settings))
+  }
 }
 
 # Reads only the increasing `rows` of the active columns.

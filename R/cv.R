@@ -294,7 +294,7 @@ cv_result <- function(fit, curves, model, plan, call, keep) {
     )
   )
   if (keep) {
-    names <- list(fitted_row_names(model), if (is.list(fit$beta)) names(fit$beta), names(nzero))
+    names <- list(fitted_row_names(model), response_names(fit), names(nzero))
     held_out <- lapply(curves, function(curve) shape_predictions(fit, curve$eta, "link", names))
     result$fit.preval <- if (model$relax) held_out else held_out[[1]]
   }

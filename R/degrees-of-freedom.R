@@ -12,7 +12,9 @@ degrees_of_freedom <- function(fit, s, gamma, model) {
     if (isTRUE(part$settings$is_relaxed)) {
       path$lambda[] <- 0
     }
-    penalized_df(part, path, model)
+    # An empty class adds no threshold of its own.
+    thresholds <- unique(part$thresholds[, 1])
+    penalized_df(part, path, model) + sum(is.finite(thresholds))
   }
   penalized <- if (gamma > 0) gamma * df_of(fit) else 0
   if (gamma < 1) penalized + (1 - gamma) * df_of(fit$relaxed) else penalized

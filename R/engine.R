@@ -1,7 +1,8 @@
 # The calls to Rust for a fit (see `src/rust/src/input.rs`, `design.rs`), and the paths that return.
 #
 # Inside the package a *path* is `list(lambda, a0, beta)` without names: `a0` has a row per
-# response, and `beta` is a list with one dgCMatrix per response.
+# response, and `beta` is a list with one dgCMatrix per response. If the family has `thresholds` on
+# the linear predictor, they are a matrix with a column per lambda.
 
 # x in memory or on disk. The workers that share a pass need the fit's `spec`.
 engine_design <- function(x, spec, resources) {
@@ -49,6 +50,7 @@ solve_paths <- function(x, specs, resources, report = NULL, referee = NULL) {
 read_path <- function(path, columns) {
   path$lambda <- path$screening$lambda
   path$a0 <- matrix(path$a0, length(path$beta))
+  path$thresholds <- if (length(path$thresholds)) matrix(path$thresholds, ncol = ncol(path$a0))
   path$beta <- lapply(path$beta, function(b) new_sparse(b$i, b$p, b$x, columns))
   path
 }

@@ -34,6 +34,9 @@ new_family_record <- function(settings) {
     has_intercept = TRUE, # without one, the loss ignores a constant in the linear predictor
     is_over_classes = FALSE, # a linear predictor for each class, whose common part has no effect
     scores_both_classes = FALSE,
+    log_probabilities = NULL, # of the classes, from the linear predictor and the family's thresholds
+    row_errors = list(), # for the measures that it defines in its own way; see `row_errors()`
+    label_classes = function(index, classes) replace(index, TRUE, classes[index]),
     joins_responses = function(is_asked) FALSE, # whether a column's coefficients form one group
     can_scale_responses = FALSE,
     response_count = function(y) 1L, # the number of linear predictors
@@ -47,6 +50,8 @@ new_family_record <- function(settings) {
   )
   utils::modifyList(defaults, families(settings)[[settings$family]] %||% list())
 }
+
+has_thresholds <- function(family) !is.null(family$log_probabilities)
 
 # Whether the model absorbs a constant, so that centring the columns changes nothing.
 is_centred <- function(settings) settings$intercept || !family_record(settings)$has_intercept
@@ -149,7 +154,10 @@ read_family <- function(family) {
     family <- blaming("`family`", family())
   }
   if (!is.list(family)) {
-    name <- check_choice(family, "family", names(Filter(length, families())))
+    # The default lists only glmnet's families.
+    glmnets <- eval(formals(strongnet)$family)
+    all <- if (length(family) > 1) glmnets else names(Filter(length, families()))
+    name <- check_choice(family, "family", all)
     return(list(family = name, family_object = NULL))
   }
   if (inherits(family, "strong_huber")) {
@@ -210,7 +218,7 @@ is_constant_response <- function(spec, settings) {
     y <- y - (spec$offset %||% 0)
   }
   first <- y[which.max(used), ]
-  if (!settings$intercept || any(y != rep(first, each = nrow(y)) & used)) {
+  if (!is_centred(settings) || any(y != rep(first, each = nrow(y)) & used)) {
     return(FALSE)
   }
   is_at_edge <- all(first == 0 | (first == 1 & family$is_classifier))

@@ -15,6 +15,9 @@ classifier_record <- function() {
   )
 }
 
+# This stands for the log of 0, whose exponential it has.
+least_log_probability <- -1000
+
 y_log_ratio <- function(y, mu) y * (log(pmax(y, 1e-300)) - log(mu))
 
 # glmnet keeps probabilities within 1e-5 of 0 and 1.

@@ -181,6 +181,11 @@ new_fit <- function(path, model, call) {
     a0 <- if (family$has_intercept) stats::setNames(path$a0[1, ], steps)
     fit <- list(a0 = a0, beta = beta[[1]])
   }
+  if (!is.null(path$thresholds)) {
+    classes <- model$response$classnames
+    names <- paste(classes[-length(classes)], classes[-1], sep = "|")
+    fit$thresholds <- own_thresholds(path, list(names, steps))
+  }
   fit <- c(
     fit,
     list(

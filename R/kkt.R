@@ -60,7 +60,18 @@ check_kkt <- function(
   path$null_residual <- fit$settings$null_residual %||%
     fit_path(replace(model, "grid", list(list(lambda = .Machine$double.xmax))))$null_residual
   resources <- c(model$resources, distribute = read_distribute(distribute))
-  path <- c(engine_path(path), path["null_residual"])
   design <- engine_design(model$x, spec, resources)
-  engine_value(engine_violations(design, spec, path, resources$threads))
+  solutions <- c(engine_path(path), path["null_residual"])
+  violations <- engine_value(engine_violations(design, spec, solutions, resources$threads))
+  pmax(violations, threshold_errors(path, model, spec))
+}
+
+# The engine judges the coefficients at the thresholds that are best for them. This is how far the
+# path's own thresholds are from those.
+threshold_errors <- function(path, model, spec) {
+  if (is.null(path$thresholds)) {
+    return(0)
+  }
+  best <- evaluate_loss(spec, linear_predictor(model$x, path, model$offset))$parameters
+  apply(replace(abs(path$thresholds - best), path$thresholds == best, 0), 2, max)
 }

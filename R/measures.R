@@ -44,6 +44,9 @@ scoring_family <- function(settings, response) {
 
 # Each row's error, summed over classes or responses, as a rows-by-lambdas matrix.
 row_errors <- function(measure, eta, y, family) {
+  if (!is.null(family$row_errors[[measure]])) {
+    return(family$row_errors[[measure]](eta, y, family))
+  }
   y <- if (family$scores_both_classes) cbind(1 - y, y) else as.matrix(y)
   if (measure == "class") {
     chosen <- predicted_class(eta, family)

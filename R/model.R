@@ -124,6 +124,11 @@ read_settings <- function(frame, layout) {
   choose <- function(name) check_choice(frame[[name]], name, eval(formals(strongnet)[[name]]))
   settings <- read_family(frame$family)
   family <- family_record(settings)
+  if (has_thresholds(family) && !check_flag(frame$intercept, "intercept")) {
+    abort(
+      "`intercept = FALSE` cannot be used with this `family`, whose thresholds are its intercepts."
+    )
+  }
   choose("type.logistic")
   is_grouped <- choose("type.multinomial") == "grouped"
   c(

@@ -55,8 +55,10 @@ judge_fold <- function(cv, model, split, s, times) {
   family <- family_record(model$settings)
   eta <- linear_predictor(model$x, path, model$offset, model$resources$threads)
   selected <- selected_variables(at$fit, path)
+  own <- eta[split$test, , , drop = FALSE]
   fold <- list(
-    eta = matrix(eta[split$test, , ], length(split$test)),
+    link = matrix(own, nrow(own)),
+    eta = matrix(scored_predictor(own, path$thresholds, family), nrow(own)),
     selected = selected,
     tuning = data.frame(
       alpha = at$fit$settings$alpha,
@@ -68,14 +70,13 @@ judge_fold <- function(cv, model, split, s, times) {
   )
   if (family$is_survival) {
     fold$score <- (eta - as.vector(stratum_means(eta, model)))[split$test]
-  } else if (family$is_classifier && model$response$count == 1) {
+  } else if (family$is_classifier && ncol(fold$eta) == 1) {
     rate <- stats::weighted.mean(model$response$y, model$response$weights)
     level <- family$stats_family()$linkfun(min(max(rate, 1e-10), 1 - 1e-10))
     fold$score <- (eta[split$test] - level) * !fold$is_constant
   }
   if (!is.null(times)) {
     baseline <- estimate_baseline(model, path, times)
-    own <- eta[split$test, , , drop = FALSE]
     survival <- survival_probabilities(own, baseline, model$response$strata[split$test])
     fold$risk <- matrix(1 - survival, length(split$test))
   }

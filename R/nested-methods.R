@@ -149,7 +149,7 @@ tidy.nestedcv.strongnet <- function(x, ..., s = NULL, reference = FALSE, exponen
     x$selection$variable,
     nrow(x$selection) + 1
   )]
-  table$frequency[table$term == "(Intercept)"] <- NA
+  table$frequency[!table$term %in% fitted_names(x$final$strongnet.fit)] <- NA
   table
 }
 

@@ -11,7 +11,8 @@ pool_held_out <- function(folds, splits, model) {
   list(
     rows = rows,
     fold = factor(rep(names(splits), lengths(tests)), names(splits))[order],
-    eta = array(bind("eta"), c(length(rows), model$response$count, 1)),
+    link = bind("link"),
+    eta = array(bind("eta"), c(length(rows), ncol(folds[[1]]$eta), 1)),
     score = as.vector(bind("score")),
     risk = bind("risk"),
     response = response_rows(model$response, rows),
@@ -115,7 +116,7 @@ prediction_table <- function(held_out, model) {
     weight = response$weights
   )
   table$observed <- if (family$is_survival) as_surv(response$y) else as_column(response$y)
-  table$link <- as_column(held_out$eta)
+  table$link <- as_column(held_out$link)
   table$fitted <- as_column(family$inverse_link(held_out$eta))
   table$score <- held_out$score
   if (!is.null(held_out$risk)) {

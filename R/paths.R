@@ -3,7 +3,7 @@
 as_path <- function(fit) {
   beta <- lapply(if (is.list(fit$beta)) unname(fit$beta) else list(fit$beta), with_dimnames)
   a0 <- matrix(as.double(fit$a0 %||% 0), length(beta), length(fit$lambda))
-  list(lambda = fit$lambda, a0 = a0, beta = beta)
+  list(lambda = fit$lambda, a0 = a0, beta = beta, thresholds = unname(fit$thresholds))
 }
 
 # A matrix whose columns blend the solutions at `lambda` into those at `s`: linearly between
@@ -22,7 +22,35 @@ mixing_matrix <- function(lambda, s) {
 
 interpolate_path <- function(path, s) {
   mixing <- mixing_matrix(path$lambda, s)
-  list(lambda = s, a0 = as.matrix(path$a0 %*% mixing), beta = lapply(path$beta, `%*%`, mixing))
+  list(
+    lambda = s,
+    a0 = as.matrix(path$a0 %*% mixing),
+    beta = lapply(path$beta, `%*%`, mixing),
+    thresholds = mixed_thresholds(path, mixing)
+  )
+}
+
+mixed_thresholds <- function(path, mixing) {
+  if (!is.null(path$thresholds)) as.matrix(path$thresholds %*% mixing)
+}
+
+# A part with no share is left out, as it may be infinite.
+blend <- function(penalized, relaxed, gamma) {
+  if (gamma == 1 || is.null(penalized)) {
+    return(penalized)
+  }
+  if (gamma == 0) relaxed else gamma * penalized + (1 - gamma) * relaxed
+}
+
+# The thresholds on a linear predictor that has no intercept.
+own_thresholds <- function(path, names) {
+  `dimnames<-`(path$thresholds - rep(path$a0, each = nrow(path$thresholds)), names)
+}
+
+# What a family's measures and predictions are computed from: `eta` itself, or with thresholds the
+# log probability of each class.
+scored_predictor <- function(eta, thresholds, family) {
+  if (is.null(thresholds)) eta else family$log_probabilities(eta, thresholds)
 }
 
 # `gamma` of the penalized path and `1 - gamma` of the relaxed one.
@@ -31,11 +59,11 @@ blend_paths <- function(path, relaxed, gamma) {
     return(path)
   }
   relaxed <- interpolate_path(relaxed, path$lambda)
-  mix <- function(a, b) if (gamma == 0) b else gamma * a + (1 - gamma) * b
   list(
     lambda = path$lambda,
-    a0 = mix(path$a0, relaxed$a0),
-    beta = Map(mix, path$beta, relaxed$beta)
+    a0 = blend(path$a0, relaxed$a0, gamma),
+    beta = Map(blend, path$beta, relaxed$beta, gamma),
+    thresholds = blend(path$thresholds, relaxed$thresholds, gamma)
   )
 }
 
@@ -90,6 +118,7 @@ take_steps <- function(path, steps) {
   path[fields] <- lapply(path[fields], `[`, steps)
   path$screening <- lapply(path$screening, `[`, steps)
   path$a0 <- path$a0[, steps, drop = FALSE]
+  path$thresholds <- path$thresholds[, steps, drop = FALSE]
   path$beta <- lapply(path$beta, function(beta) beta[, steps, drop = FALSE])
   path
 }

@@ -116,8 +116,10 @@ predict.strongnet <- function(
     names <- list(rownames(data$x), time_labels(baseline$times), steps)
     return(shape_survival(predict_survival(eta, baseline, strata), names))
   }
-  classes <- if (is.list(object$beta)) names(object$beta)
-  shape_predictions(object, eta, type, list(rownames(data$x), classes, steps))
+  if (type != "link") {
+    eta <- scored_predictor(eta, path$thresholds, family_record(object$settings))
+  }
+  shape_predictions(object, eta, type, list(rownames(data$x), response_names(object), steps))
 }
 
 # A function that wraps `predict()` may pass on glmnet's whole vector of choices.
@@ -179,6 +181,10 @@ step_names <- function(s, path) {
 
 shape_coefficients <- function(fit, path, steps) {
   names <- fitted_names(fit)
+  if (!is.null(fit$thresholds)) {
+    thresholds <- own_thresholds(path, list(rownames(fit$thresholds), steps))
+    return(methods::rbind2(thresholds, with_dimnames(path$beta[[1]], names, steps)))
+  }
   if (is.null(fit$a0)) {
     return(with_dimnames(path$beta[[1]], names, steps))
   }
@@ -213,12 +219,13 @@ shape_predictions <- function(fit, eta, type, names) {
   flat <- function(values) matrix(values, dim(eta)[1], dim(eta)[3], dimnames = names[-2])
   if (type == "class") {
     if (!family$is_classifier) {
-      abort("`type = \"class\"` needs a binomial or multinomial fit.")
+      abort("`type = \"class\"` needs a binomial, multinomial or ordinal fit.")
     }
-    return(flat((fit$classnames %||% c("0", "1"))[predicted_class(eta, family)]))
+    classes <- fit$classnames %||% c("0", "1")
+    return(family$label_classes(flat(predicted_class(eta, family)), classes))
   }
   if (type == "response") {
     eta <- family$inverse_link(eta)
   }
-  if (is.list(fit$beta)) array(eta, dim(eta), names) else flat(eta)
+  if (is.list(fit$beta) || dim(eta)[2] > 1) array(eta, dim(eta), names) else flat(eta)
 }

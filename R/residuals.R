@@ -51,8 +51,10 @@ residuals.strongnet <- function(
   at <- read_tuning(object, s, gamma, given)
   model <- at$model
   path <- path_at(at$fit, at$s, gamma = at$gamma)
-  values <- row_residuals(linear_predictor(model$x, path, model$offset), model, type)
-  names <- list(rownames(model$x), names(at$fit$beta), step_names(at$s, path))
+  family <- family_record(model$settings)
+  eta <- scored_predictor(linear_predictor(model$x, path, model$offset), path$thresholds, family)
+  values <- family$residuals(eta, model$response, family, type)
+  names <- list(rownames(model$x), response_names(at$fit), step_names(at$s, path))
   pad_rows(shape_predictions(at$fit, values, "link", names), at$fit)
 }
 
@@ -115,7 +117,7 @@ augment.strongnet <- function(
     added$.resid <- do.call(residuals.strongnet, c(list(fit, s = at$s, gamma = at$gamma), given))
   }
   if (family_record(fit$settings)$is_classifier) {
-    added$.class <- factor(predicted("class"), fit$classnames %||% 0:1)
+    added$.class <- factor(c(predicted("class")), fit$classnames %||% 0:1)
   }
   table <- stacked_data(newdata) %||% fitted_rows(fit, data)
   has_columns <- is.data.frame(table) || is.matrix(table)
@@ -181,9 +183,4 @@ pad_rows <- function(values, fit) {
   }
   rows <- stats::naresid(fit$na.action, seq_len(nrow(values)))
   if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows, , , drop = FALSE]
-}
-
-row_residuals <- function(eta, model, type) {
-  family <- family_record(model$settings)
-  family$residuals(eta, model$response, family, type)
 }

@@ -40,8 +40,9 @@ read_test_set <- function(object, newx, newy, weights, family, dots, times = NUL
     result[c("survival", "steps")] <- by_step(test$survival, length(test$times), rows)
   }
   if (!is.null(test$eta)) {
-    check_response_count(test$eta, response$count)
-    result[c("eta", "steps")] <- by_step(test$eta, response$count, rows)
+    count <- if (has_thresholds(result$family)) ncol(response$y) else response$count
+    check_response_count(test$eta, count)
+    result[c("eta", "steps")] <- by_step(test$eta, count, rows)
   }
   result
 }
@@ -66,7 +67,11 @@ predict_test_rows <- function(object, newx, newy, dots, times) {
     test$survival <- predicted(more, dots)
     if (!isTRUE(dots$exact) && !is.character(dots$s)) dots[c("data", "offset")] <- NULL
   }
-  test$eta <- predicted(list(type = "link"), dots)
+  test$eta <- if (has_thresholds(family_record(settings))) {
+    pmax(log(predicted(list(type = "response"), dots)), least_log_probability)
+  } else {
+    predicted(list(type = "link"), dots)
+  }
   c(test, list(by_name = matches_rows(fit), classnames = response_names(fit), drops = is_formula))
 }
 
@@ -79,7 +84,8 @@ given_predictions <- function(values, family, times) {
   test <- list(settings = settings, by_name = state$control$match.rows, drops = FALSE)
   test$times <- read_times(times, family_record(settings))
   if (is.null(times)) {
-    test$classnames <- if (family_record(settings)$has_many_responses) colnames(values)
+    family <- family_record(settings)
+    test$classnames <- if (family$has_many_responses || has_thresholds(family)) colnames(values)
     return(c(test, list(eta = values)))
   }
   if (any(values < 0 | values > 1, na.rm = TRUE)) {

@@ -74,12 +74,17 @@ tidy_selected <- function(at, return_zeros) {
   if (anyNA(table$standardized)) {
     warn(lacks_spreads)
   }
-  if (!is.null(at$fit$a0)) {
+  if (!is.null(at$fit$a0 %||% at$fit$thresholds)) {
     a0 <- at$path$a0
+    names <- "(Intercept)"
+    if (!is.null(at$fit$thresholds)) {
+      a0 <- own_thresholds(at$path, NULL)
+      names <- rownames(at$fit$thresholds)[c(row(a0))]
+    }
     intercepts <- data.frame(
       class = (names(at$fit$beta) %||% NA)[c(row(a0))],
-      term = "(Intercept)",
-      variable = "(Intercept)",
+      term = names,
+      variable = names,
       estimate = c(a0),
       standardized = NA,
       lambda = unname(at$s)[c(col(a0))],

@@ -33,7 +33,8 @@ hold_out <- function(model, validation, patience) {
 # No lambda can predict a class that is not fitted, so its rows would only add noise to the choice.
 without_unseen_classes <- function(model, is_held_out) {
   response <- model$response
-  if (!family_record(model$given_family)$is_over_classes) {
+  family <- family_record(model$given_family)
+  if (!family$is_over_classes && !has_thresholds(family)) {
     return(response)
   }
   is_unseen <- colSums(response$y * response$weights * !is_held_out) == 0

@@ -143,7 +143,7 @@ fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
     })
 }
 
-// The loss and the residual at each column of `eta`.
+// The loss, the residual and the family's own parameters at each column of `eta`.
 #[extendr]
 fn engine_evaluate(spec: Robj, data: Robj) -> List {
     let [spec, data] = [&spec, &data].map(Input::of);
@@ -154,13 +154,15 @@ fn engine_evaluate(spec: Robj, data: Robj) -> List {
         let eta = data.doubles("eta")?;
         let len = response.weights.len() * family.responses();
         let mut loss = Vec::new();
+        let mut parameters = Vec::new();
         let residual = output::filled("double", eta.len(), |residuals| {
             for (eta, residual) in eta.chunks(len).zip(residuals.chunks_mut(len)) {
                 loss.push(family.evaluate(eta, residual)?);
+                parameters.extend(family.parameters(eta)?);
             }
             Ok(())
         })?;
-        Ok(list!(loss = loss, residual = residual).into())
+        Ok(list!(loss = loss, residual = residual, parameters = parameters).into())
     })
 }
 

@@ -80,6 +80,7 @@ pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
     let matrices = path.coefficients.into_iter().map(sparse).collect::<Result<Vec<_>>>()?;
     Ok(list!(
         a0 = path.intercepts,
+        thresholds = path.parameters,
         beta = List::from_values(matrices),
         held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
         df = counts(|step| step.df),
@@ -109,6 +110,7 @@ pub fn tail(path: &Path, skipped: usize, held_out: Option<Vec<f64>>) -> Result<R
             lambda = path.steps[steps.clone()].iter().map(|step| step.lambda).collect::<Vec<_>>()
         ),
         a0 = &path.intercepts[skipped * path.coefficients.len()..],
+        thresholds = &path.parameters[skipped * path.parameter_count..],
         beta = List::from_values(matrices.collect::<Result<Vec<_>>>()?),
         df = path.steps[steps].iter().map(|step| step.df as i32).collect::<Vec<_>>(),
         held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
