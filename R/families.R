@@ -141,6 +141,7 @@ families <- function(settings = NULL) {
       can_separate = FALSE,
       glmnet_class = "mrelnet"
     ),
+    ordinal = ordinal_record(),
     huber = if (inherits(settings$family_object, "strong_huber")) {
       huber_record(settings$family_object)
     },

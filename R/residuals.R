@@ -14,8 +14,8 @@
 #'   needs a single value.
 #' @param type A string that names the kind of residual. For most families it is `"deviance"` (the
 #'   default), `"pearson"` or `"response"`, as for [stats::glm()]. For `"cox"` it is `"martingale"`
-#'   (the default) or `"deviance"`. For `"multinomial"`, `"mgaussian"` and [strong_huber()], only
-#'   `"response"` is available.
+#'   (the default) or `"deviance"`. For `"multinomial"`, `"ordinal"`, `"mgaussian"` and
+#'   [strong_huber()], only `"response"` is available.
 #' @param ... Not used.
 #' @param data Another name for the predictors or the data frame that were fitted.
 #' @param weights,offset The numeric weights and offset that were fitted, if there were any and they

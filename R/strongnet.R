@@ -7,8 +7,9 @@
 #'
 #' * Give the data as `strongnet(x, y)` or `strongnet(y ~ ., data = d)`.
 #' * Set `family` to suit the response: `"gaussian"` for a measurement, `"binomial"` for two
-#'   classes, `"multinomial"` for more, `"poisson"` for counts, `"cox"` for survival times, or
-#'   `"mgaussian"` for several measurements. The examples below show each.
+#'   classes, `"multinomial"` for more, [`"ordinal"`][ordinal-family] for ordered classes,
+#'   `"poisson"` for counts, `"cox"` for survival times, or `"mgaussian"` for several measurements.
+#'   The examples below show each.
 #' * Leave `alpha` at 1 for the lasso. Lower it for the elastic net, or to 0 for ridge regression.
 #' * Choose lambda by calling [cv.strongnet()] with the same arguments.
 #' * List the selected variables with [summary()][summary.strongnet()], and predict new rows with
@@ -245,6 +246,7 @@
 #'   * `"binomial"` and `"multinomial"`: a factor or other vector of labels, or a matrix of counts
 #'     or proportions with a column for each class. `"binomial"` models the probability of the
 #'     second class.
+#'   * `"ordinal"`: an ordered factor, whole numbers or a matrix of counts; see [ordinal-family].
 #'   * `"cox"`: a `Surv` object, with strata if it comes from [strong_stratifySurv()], or a matrix
 #'     with the columns `time` and `status`. As in [survival::coxph()], times that differ only by
 #'     rounding error are tied.
@@ -271,7 +273,8 @@
 #'   stopped improving, nor because of `dfmax`.
 #' @param standardize `TRUE` to scale the columns to unit variance before they are penalized. The
 #'   coefficients are always returned on the original scale.
-#' @param intercept `TRUE` to fit an intercept. A Cox model never has one.
+#' @param intercept `TRUE` to fit an intercept. A Cox model never has one, and an ordinal model
+#'   always has its thresholds.
 #' @param thresh A positive number: glmnet's convergence threshold. Here it only sets the default of
 #'   `tol`.
 #' @param dfmax A number. The default path ends at the first lambda where more than this many
@@ -389,6 +392,7 @@
 #'     locally convex.}
 #'   \item{`adaptive_weights`}{With `adaptive`, the number by which each column's penalty factor was
 #'     multiplied.}
+#'   \item{`thresholds`}{For `"ordinal"`, a matrix of the thresholds with a column for each lambda.}
 #'   \item{`imputation`}{With `impute`, the value that fills the gaps of each column.}
 #'   \item{`file_passes`}{For an `x` on disk, how many times it was read.}
 #'   \item{`format_version`}{The version of this list's layout.}

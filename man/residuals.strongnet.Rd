@@ -59,8 +59,8 @@ needs a single value.}
 
 \item{type}{A string that names the kind of residual. For most families it is \code{"deviance"} (the
 default), \code{"pearson"} or \code{"response"}, as for \code{\link[stats:glm]{stats::glm()}}. For \code{"cox"} it is \code{"martingale"}
-(the default) or \code{"deviance"}. For \code{"multinomial"}, \code{"mgaussian"} and \code{\link[=strong_huber]{strong_huber()}}, only
-\code{"response"} is available.}
+(the default) or \code{"deviance"}. For \code{"multinomial"}, \code{"ordinal"}, \code{"mgaussian"} and
+\code{\link[=strong_huber]{strong_huber()}}, only \code{"response"} is available.}
 
 \item{...}{Not used.}
 

@@ -65,6 +65,7 @@ also be data on disk; see \code{\link[=file_matrix]{file_matrix()}}. A sparse ma
 \item \code{"binomial"} and \code{"multinomial"}: a factor or other vector of labels, or a matrix of counts
 or proportions with a column for each class. \code{"binomial"} models the probability of the
 second class.
+\item \code{"ordinal"}: an ordered factor, whole numbers or a matrix of counts; see \link{ordinal-family}.
 \item \code{"cox"}: a \code{Surv} object, with strata if it comes from \code{\link[=strong_stratifySurv]{strong_stratifySurv()}}, or a matrix
 with the columns \code{time} and \code{status}. As in \code{\link[survival:coxph]{survival::coxph()}}, times that differ only by
 rounding error are tied.
@@ -101,7 +102,8 @@ stopped improving, nor because of \code{dfmax}.}
 \item{standardize}{\code{TRUE} to scale the columns to unit variance before they are penalized. The
 coefficients are always returned on the original scale.}
 
-\item{intercept}{\code{TRUE} to fit an intercept. A Cox model never has one.}
+\item{intercept}{\code{TRUE} to fit an intercept. A Cox model never has one, and an ordinal model
+always has its thresholds.}
 
 \item{thresh}{A positive number: glmnet's convergence threshold. Here it only sets the default of
 \code{tol}.}
@@ -252,6 +254,7 @@ lambda, and \code{lambda.min}, the lambda at which it is least.}
 locally convex.}
 \item{\code{adaptive_weights}}{With \code{adaptive}, the number by which each column's penalty factor was
 multiplied.}
+\item{\code{thresholds}}{For \code{"ordinal"}, a matrix of the thresholds with a column for each lambda.}
 \item{\code{imputation}}{With \code{impute}, the value that fills the gaps of each column.}
 \item{\code{file_passes}}{For an \code{x} on disk, how many times it was read.}
 \item{\code{format_version}}{The version of this list's layout.}
@@ -266,8 +269,9 @@ these steps:
 \itemize{
 \item Give the data as \code{strongnet(x, y)} or \code{strongnet(y ~ ., data = d)}.
 \item Set \code{family} to suit the response: \code{"gaussian"} for a measurement, \code{"binomial"} for two
-classes, \code{"multinomial"} for more, \code{"poisson"} for counts, \code{"cox"} for survival times, or
-\code{"mgaussian"} for several measurements. The examples below show each.
+classes, \code{"multinomial"} for more, \code{\link[=ordinal-family]{"ordinal"}} for ordered classes,
+\code{"poisson"} for counts, \code{"cox"} for survival times, or \code{"mgaussian"} for several measurements.
+The examples below show each.
 \item Leave \code{alpha} at 1 for the lasso. Lower it for the elastic net, or to 0 for ridge regression.
 \item Choose lambda by calling \code{\link[=cv.strongnet]{cv.strongnet()}} with the same arguments.
 \item List the selected variables with \link[=summary.strongnet]{summary()}, and predict new rows with

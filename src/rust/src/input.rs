@@ -6,8 +6,8 @@ use crate::r_family::RFamily;
 use ndarray::ArrayView2;
 use strongnet_core::design::{Groups, Scaling};
 use strongnet_core::family::{
-    Binomial, Cox, Family, Gaussian, Glm, Huber, Link, Multinomial, Poisson, Survival, Ties,
-    Variance,
+    Binomial, Cox, Family, Gaussian, Glm, Huber, Link, Multinomial, Ordinal, Poisson, Survival,
+    Ties, Variance,
 };
 use strongnet_core::graphical::GraphProblem;
 use strongnet_core::penalty::{
@@ -37,6 +37,7 @@ impl<'a> Response<'a> {
             "binomial" => Box::new(Binomial::new(y, weights)),
             "poisson" => Box::new(Poisson::new(y, weights)),
             "multinomial" => Box::new(Multinomial::new(y, weights)),
+            "ordinal" => Box::new(Ordinal::new(y, weights)),
             "huber" => Box::new(Huber { y, weights, threshold: spec.number("threshold")? }),
             "glm" => match (link(spec)?, variance(spec)?) {
                 (Link::Identity, Variance::Constant) => Box::new(Gaussian { y, weights }),

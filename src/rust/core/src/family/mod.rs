@@ -9,6 +9,7 @@ mod gaussian;
 mod glm;
 mod huber;
 mod multinomial;
+mod ordinal;
 mod poisson;
 mod risk_sets;
 #[cfg(test)]
@@ -20,6 +21,7 @@ pub use gaussian::Gaussian;
 pub use glm::{Glm, Link, Variance};
 pub use huber::Huber;
 pub use multinomial::Multinomial;
+pub use ordinal::Ordinal;
 pub use poisson::Poisson;
 
 use crate::kernels::dense;

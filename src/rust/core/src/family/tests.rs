@@ -1,8 +1,8 @@
 //! Each family's residual and curvature are the derivatives of its loss.
 
 use super::{
-    Binomial, Cox, Family, Gaussian, Glm, Huber, Link, Multinomial, Poisson, Survival, Ties,
-    Variance,
+    Binomial, Cox, Family, Gaussian, Glm, Huber, Link, Multinomial, Ordinal, Poisson, Survival,
+    Ties, Variance,
 };
 use crate::kernels::dense::{axpy, dot, weighted_square};
 use crate::kernels::elementary::ln;
@@ -118,11 +118,12 @@ proptest! {
         let shares: Vec<f64> = (0..3 * rows).map(|i| [0.2, 0.0, 0.8][(i / rows + i % rows) % 3]).collect();
         let right = Survival { start: None, stop: &stop, status: &status, strata: None };
         let late = Survival { start: Some(&start), strata: Some(&strata), ..right };
-        let families: [&dyn Family; 7] = [
+        let families: [&dyn Family; 8] = [
             &Gaussian { y: &shares, weights },
             &Binomial::new(&shares[..rows], weights),
             &Poisson::new(&stop, weights),
             &Multinomial::new(&shares, weights),
+            &Ordinal::new(&shares, weights),
             &Cox::new(right, weights, Ties::Efron),
             &Cox::new(late, weights, Ties::Breslow),
             &Cox::new(late, weights, Ties::Efron),
@@ -195,4 +196,37 @@ fn a_mean_that_the_link_holds_back_is_invalid() {
         assert!(loss(f64::from(eta > 0.0), (Link::Probit, Variance::Binomial), eta) < 1e-15);
     }
     assert!(loss(0.0, counts, -400.0) < 1e-15);
+}
+
+proptest! {
+    #![proptest_config(config(200))]
+
+    /// Levels may be empty or very light, and η may be wide enough to separate them.
+    #[test]
+    fn thresholds_are_the_best(rows in 1usize..60, levels in 2usize..12, span in 0..5, seed: u64) {
+        let mut random = Random::new(seed);
+        let mut weights = random.weights(rows);
+        weights[0] *= 1e-12f64.powi(i32::from(seed % 4 == 0));
+        let mut y = vec![0.0; rows * levels];
+        let mut eta = random.vector(rows);
+        for (row, eta) in eta.iter_mut().enumerate() {
+            let level = (random.uniform() * levels as f64) as usize;
+            y[level * rows + row] = 1.0;
+            *eta = (*eta + (seed % 3) as f64 * 3.0 * level as f64) * 4f64.powi(span);
+        }
+        let family = Ordinal::new(&y, &weights);
+        let mut residual = vec![0.0; rows];
+        let loss = family.evaluate(&eta, &mut residual).unwrap();
+        let best = family.parameters(&eta).unwrap();
+        let slack = 1e-11 * (1.0 + loss);
+        prop_assert!(best.is_sorted() && residual.iter().sum::<f64>().abs() < 1e-11);
+        prop_assert!((family.loss_given(&best, &eta).unwrap() - loss).abs() <= slack);
+        for _ in 0..20 {
+            let mut other = best.clone();
+            axpy(&mut other, 1e-3, &random.vector(levels - 1));
+            other.sort_by(f64::total_cmp);
+            // Moving the thresholds of an empty level apart can only raise the loss.
+            prop_assert!(family.loss_given(&other, &eta).unwrap() >= loss - slack);
+        }
+    }
 }

@@ -185,7 +185,10 @@ impl Path {
                 matrix.rows.push(entry.column as i32);
                 matrix.values.push(beta);
             }
-            intercepts[response] -= if problem.has_intercept { shift } else { 0.0 };
+            // A family's own parameters were found with the columns centred, as an intercept is.
+            if problem.has_intercept || self.parameter_count > 0 {
+                intercepts[response] -= shift;
+            }
             matrix.close_column()?;
         }
         self.intercepts.extend(intercepts);
