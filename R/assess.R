@@ -79,12 +79,9 @@ assess_risks <- function(test) {
   if (!can_score_risks(test$response)) {
     abort("`times` needs right-censored test rows, and cannot score (start, stop] data.")
   }
-  if (!is_followed_past(max(test$times), test$response)) {
-    abort(
-      "No test row is followed beyond `times` = ",
-      brief(max(test$times)),
-      ". Use an earlier time."
-    )
+  obstacle <- unlist(lapply(test$times, obstacle_to_scoring, test$response))
+  if (length(obstacle)) {
+    abort(obstacle[1], ", so the risks by then cannot be scored.")
   }
   cells <- arrayInd(seq_len(prod(dim(test$survival)[-1])), dim(test$survival)[-1])
   values <- apply(cells, 1, function(at) {

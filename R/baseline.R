@@ -16,7 +16,7 @@ read_times <- function(times, family) {
   if (length(times) == 0 || length(times) > 1000) {
     abort("`times` must have from 1 to 1000 values, not ", length(times), ".")
   }
-  as.vector(check_numbers(times, "times"))
+  unique(as.vector(check_numbers(times, "times")))
 }
 
 # Breslow's or Efron's estimate, as in `survfit()`, for each solution of `path`.
@@ -96,7 +96,7 @@ kept_baseline <- function(fit, s, gamma, times) {
   if (anyNA(at)) {
     abort(
       "The fit keeps no baseline hazard at `times` = ",
-      quoted(brief(times[is.na(at)]), ""),
+      quoted(time_labels(times[is.na(at)]), ""),
       ". Fit it with those `times`, or give the fitted data again as `data`, or as `x` and `y`."
     )
   }
@@ -126,9 +126,23 @@ baseline_for <- function(fit, path, gamma, times, dots) {
     fit$settings$times %||%
     abort("`times` is missing. Give the times at which to predict survival.")
   if (has_data_again(dots)) {
-    return(estimate_baseline(model_from_dots(fit, dots), path, times))
+    model <- model_from_dots(fit, dots)
+    warn_if_other_data(fit, model)
+    return(estimate_baseline(model, path, times))
   }
   kept_baseline(fit, path$lambda, gamma, times)
+}
+
+# Other data would almost surely give the last solution another deviance.
+warn_if_other_data <- function(fit, model) {
+  last <- length(fit$lambda)
+  found <- path_deviance(model, interpolate_path(as_path(fit), fit$lambda[last]))
+  if (!isTRUE(abs(found - deviance(fit)[last]) <= 1e-6 * fit$nulldev)) {
+    warn(
+      "The data given again are not those that were fitted, as their deviance differs. The ",
+      "baseline hazard is estimated from them all the same."
+    )
+  }
 }
 
 # By row, time and solution. `strata` numbers each row's stratum.

@@ -40,7 +40,11 @@ x_of_spec <- function(spec, x) if (is.null(spec$make_x)) x else spec$make_x()
 
 solve_paths <- function(x, specs, resources, report = NULL, referee = NULL) {
   design <- engine_design(x, specs[[1]], resources)
-  paths <- engine_value(engine_fit(design, specs, resources$threads, report, referee))
+  result <- engine_fit(design, specs, resources$threads, report, referee)
+  if (!is.null(result$error) && !is_source(x) && anyNA(x)) {
+    abort(result$error, " To fill in missing values, use `impute = TRUE`.")
+  }
+  paths <- engine_value(result)
   if (is_source(x)) {
     check_unchanged(x)
   }

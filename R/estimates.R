@@ -78,8 +78,17 @@ outcome_by <- function(time, response) {
 
 can_score_risks <- function(response) ncol(response$y) == 2
 
-# The risks at `time` can be judged only if some rows are known to have outlived it.
-is_followed_past <- function(time, response) any(response$y[response$weights > 0, 1] > time)
+# Why the risks by `time` cannot be judged, or NULL if they can.
+obstacle_to_scoring <- function(time, response) {
+  y <- response$y[response$weights > 0, , drop = FALSE]
+  if (!any(y[, 1] > time)) {
+    paste0("No held-out row is followed beyond `times` = ", time_labels(time))
+  } else if (!any(y[, 1] <= time & y[, 2] > 0)) {
+    paste0("No held-out row has an event by `times` = ", time_labels(time))
+  }
+}
+
+unscored_counting_data <- "The risks by `times` are not scored, as the rows are (start, stop] data."
 
 # Measures of the `risk` of an event by `time`. Rows are ranked by `score`.
 risk_estimates <- function(risk, time, response, score = risk) {
@@ -136,6 +145,11 @@ cox_deviance_estimate <- function(eta, response, ties) {
   new_estimate(mean_deviance(eta, response, weights, ties), influence, "log")
 }
 
+# A sample often lacks the rare, large errors that decide a mean of squares. Its upper limit takes
+# the multiple that holds 95% of any unimodal distribution (Vysochanskij and Petunin), and not the
+# normal's.
+heavy_tail_margin <- sqrt(4 / 9 / 0.05) / stats::qnorm(0.975)
+
 # The `estimate`, `lower` and `upper` of a 95% interval. `units` groups the rows that depend on each
 # other, and the variance is multiplied by `inflation`.
 confidence_interval <- function(estimate, units, inflation = 1) {
@@ -148,7 +162,8 @@ confidence_interval <- function(estimate, units, inflation = 1) {
   limits <- switch(
     estimate$scale,
     identity = value + ends * error,
-    log = if (isTRUE(value > 0)) value * exp(ends * error / value) else value + ends * error,
+    log = value * exp(ends * error / max(value, 1e-300)),
+    heavy_tailed = value * exp(ends * c(1, heavy_tail_margin) * error / max(value, 1e-300)),
     proportion = wilson_interval(value, error, ends, count / inflation)
   )
   limits <- if (is.finite(value)) limits else c(NA, NA)

@@ -164,3 +164,22 @@ evaluate_filled <- function(expressions, scope, fill) {
     evaluate_all(list(expression), if (uses_gaps) filled else scope)[[1]]
   })
 }
+
+# A call such as `log()` or `cut()` can make a gap of its own, which is more likely a mistake.
+warn_if_undefined <- function(expressions, columns, scope) {
+  for (k in which(vapply(expressions, is.call, NA) & vapply(columns, anyNA, NA))) {
+    inputs <- lapply(all.vars(expressions[[k]]), get0, scope)
+    inputs <- Filter(function(input) NROW(input) == NROW(columns[[k]]), inputs)
+    is_known <- !Reduce(`|`, lapply(inputs, lacks_response), FALSE)
+    count <- sum(lacks_response(columns[[k]]) & is_known)
+    if (count > 0) {
+      warn(
+        "`",
+        deparse1(expressions[[k]]),
+        "` is not defined for ",
+        count,
+        " row(s) whose values are known. `impute` fills them in as if they were missing."
+      )
+    }
+  }
+}

@@ -63,6 +63,7 @@ read_formula_data <- function(frame, data_frame, caller, by_name, imputes) {
   if (!is.null(copies)) {
     result$row_labels <- row_labels(columns)
     result$copies <- length(copies)
+    result$is_imputed_from_response <- is_imputed_from_response(data, result$layout)
   }
   result$hides_cluster <- !is.null(cluster$column) && "." %in% all.vars(frame$x)
   c(result, list(columns = columns, cluster = cluster$labels))
@@ -73,6 +74,9 @@ find_cluster <- function(frame, data, caller) {
   labels <- in_data("cluster", frame, data, caller)
   if (is.character(labels) && length(labels) == 1 && labels %in% names(data)) {
     return(list(labels = data[[labels]], column = labels))
+  }
+  if (is.character(labels) && length(labels) == 1 && length(data)) {
+    abort("`cluster` names the column ", quoted(labels), ", which `data` lacks.")
   }
   named <- intersect(all.vars(expression_in_data("cluster", frame, data)), names(data))
   list(labels = labels, column = Find(function(name) identical(data[[name]], labels), named))

@@ -133,12 +133,13 @@ read_filled_variables <- function(layout, scope, keep, total) {
   fill <- lapply(inputs, typical_value, rep(1, length(rows)))
   same_rows <- function(columns) {
     check_row_counts(columns, total)
+    warn_if_undefined(layout$expressions, columns, scope)
     rows
   }
   read <- read_variables(layout, scope, same_rows, total, fill)
   read$layout$variables <- with_missing_levels(read$layout$variables, read$columns)
   variables <- function(fill) {
-    columns <- evaluate_filled(read$layout$expressions, scope, fill)
+    columns <- suppressWarnings(evaluate_filled(read$layout$expressions, scope, fill))
     on_rows(stats::setNames(columns, names(read$columns)), rows, total)
   }
   c(read, list(imputer = frame_imputer(read$layout, variables, length(rows), inputs)))
@@ -223,7 +224,10 @@ replay_formula <- function(layout, data, name, with_response, fill = NULL) {
     scope[[input]] <- conform_time(scope[[input]], layout$prototypes[[input]], input)
   }
   columns <- conform_columns(evaluate_filled(layout$expressions, scope, fill), layout$variables)
-  columns <- fill_variables(columns, fill)
+  if (!is.null(fill)) {
+    warn_if_undefined(layout$expressions, columns, scope)
+    columns <- fill_variables(columns, fill)
+  }
   result <- evaluate_extras(layout, scope)
   result$x <- encode_frame(columns, layout, nrow(data), row_names_of(data), name = name)
   result$columns <- data

@@ -49,6 +49,16 @@ difference_in_shape <- function(copy, first) {
   }
 }
 
+# Whether mice used the response to fill the gaps of a predictor.
+is_imputed_from_response <- function(data, layout) {
+  if (!inherits(data, "mids")) {
+    return(FALSE)
+  }
+  uses <- data$predictorMatrix
+  filled <- intersect(unlist(lapply(layout$expressions, all.vars)), names(which(data$nmis > 0)))
+  any(uses[rownames(uses) %in% filled, colnames(uses) %in% all.vars(layout$response)] != 0)
+}
+
 stack_copies <- function(copies, name = "data") {
   blaming(paste0("Stacking `", name, "`"), do.call(rbind, c(copies, make.row.names = FALSE)))
 }

@@ -104,7 +104,14 @@ check_not_special <- function(variable, scope) {
     name <- deparse(variable[[1]])
     found <- get0(name, scope, mode = "function")
     is_users_own <- !is.null(found) && !isNamespace(environment(found)) && name != "tt"
-    if (!is_users_own) abort("The formula has `", name, "()`, which is not supported.")
+    if (!is_users_own) {
+      abort(
+        "The formula has `",
+        name,
+        "()`, which is not supported.",
+        if (name == "cluster") " To keep rows together in the folds, use the argument `cluster`."
+      )
+    }
   }
 }
 

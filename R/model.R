@@ -50,6 +50,7 @@ read_model <- function(frame, caller, data_frame = frame) {
     given_family = settings[c("family", "family_object", "cox_ties")],
     columns = data$columns,
     imputer = data$imputer,
+    is_imputed_from_response = isTRUE(data$is_imputed_from_response),
     by_name = by_name,
     original_y = data$y,
     rows = data$rows,

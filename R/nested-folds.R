@@ -70,10 +70,8 @@ judge_fold <- function(cv, model, split, s, times) {
   )
   if (family$is_survival) {
     fold$score <- (eta - as.vector(stratum_means(eta, model)))[split$test]
-  } else if (family$is_classifier && ncol(fold$eta) == 1) {
-    rate <- stats::weighted.mean(model$response$y, model$response$weights)
-    level <- family$stats_family()$linkfun(min(max(rate, 1e-10), 1 - 1e-10))
-    fold$score <- (eta[split$test] - level) * !fold$is_constant
+  } else if (family$is_classifier) {
+    fold$score <- class_scores(fold$eta, model, family) * !fold$is_constant
   }
   if (!is.null(times)) {
     baseline <- estimate_baseline(model, path, times)
@@ -81,6 +79,17 @@ judge_fold <- function(cv, model, split, s, times) {
     fold$risk <- matrix(1 - survival, length(split$test))
   }
   fold
+}
+
+# The log odds of each class, or the linear predictor of two, less its level in the training rows.
+class_scores <- function(eta, model, family) {
+  inside <- function(chances) pmin(pmax(chances, 1e-15), 1 - 1e-15)
+  rates <- inside(colSums(as.matrix(model$response$y) * proportions(model$response$weights)))
+  if (ncol(eta) == 1) {
+    return(eta - family$stats_family()$linkfun(rates))
+  }
+  chances <- matrix(family$inverse_link(array(eta, c(dim(eta), 1))), nrow(eta))
+  stats::qlogis(inside(chances)) - rep(stats::qlogis(rates), each = nrow(eta))
 }
 
 # The numbers of the terms, or of the columns of a matrix, that have a nonzero coefficient.

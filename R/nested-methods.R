@@ -2,7 +2,8 @@
 #'
 #' `print()` shows how well the procedure predicts. `summary()` adds what the outer folds chose, and
 #' the variables of the final model. `predict()` and `coef()` use the final model, at the lambda
-#' that was judged.
+#' that was judged. So do `fitted()`, `residuals()`, `augment()`, `survfit()` and
+#' [assess.strongnet()].
 #'
 #' `plot()` and `autoplot()` draw the held-out predictions. The calibration plot sorts them into
 #' about ten groups, and compares the mean outcome of each, with a 95% interval, to its mean
@@ -36,6 +37,10 @@
 #' @export
 predict.nestedcv.strongnet <- function(object, newx, s = NULL, ...) {
   final <- final_model(object)
+  is_default_time <- is.null(object$call$times) && is.null(list(...)$times)
+  if (identical(list(...)$type, "survival") && is_default_time && !is.null(object$times)) {
+    inform("This is survival to ", time_labels(object$times), ", the median time of the events.")
+  }
   predict(final, if (!missing(newx)) newx, s = s %||% object$s, ...)
 }
 
@@ -48,6 +53,26 @@ coef.nestedcv.strongnet <- function(object, s = NULL, ...) {
 final_model <- function(nested) check_format(nested, "object")$final
 
 #' @export
+fitted.nestedcv.strongnet <- function(object, ..., s = NULL) {
+  fitted(final_model(object), ..., s = s %||% object$s)
+}
+
+#' @export
+residuals.nestedcv.strongnet <- function(object, ..., s = NULL) {
+  residuals(final_model(object), ..., s = s %||% object$s)
+}
+
+#' @exportS3Method generics::augment
+augment.nestedcv.strongnet <- function(x, ..., s = NULL) {
+  augment.strongnet(final_model(x), ..., s = s %||% x$s)
+}
+
+#' @rawNamespace S3method(survival::survfit, nestedcv.strongnet)
+survfit.nestedcv.strongnet <- function(formula, s = NULL, ...) {
+  survfit.cv.strongnet(final_model(formula), s %||% formula$s, ...)
+}
+
+#' @export
 nobs.nestedcv.strongnet <- function(object, ...) nobs(object$final, ...)
 
 #' @rdname predict.nestedcv.strongnet
@@ -56,7 +81,7 @@ print.nestedcv.strongnet <- function(x, digits = 3, ...) {
   default_nulls(print.nestedcv.strongnet)
   warn_if_not_printed(...)
   print_call(x$call, x$final$strongnet.fit$na.action)
-  print_performance(x$performance, x$s, nrow(x$tuning), digits, ...)
+  print_performance(x, held_out_counts(x), digits, ...)
   counts <- unique(range(x$tuning$variables))
   cat(
     "\nThe final model has ",
@@ -69,14 +94,31 @@ print.nestedcv.strongnet <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-print_performance <- function(table, s, folds, digits, ...) {
-  cat("Held-out performance at ", s, " in ", folds, " outer folds, with 95% intervals:\n", sep = "")
-  cells <- formatC(
-    as.matrix(table[c("estimate", "lower", "upper")]),
-    digits,
-    format = "g",
-    flag = "#"
+held_out_counts <- function(nested) {
+  table <- nested$predictions[!duplicated(nested$predictions$row), ]
+  observed <- table$observed
+  events <- if (inherits(observed, "Surv")) {
+    observed[, "status"]
+  } else if (!is.null(table$score) && all(observed %in% 0:1) && !is.matrix(observed)) {
+    observed
+  }
+  counts <- c(rows = nrow(table), clusters = length(unique(table$cluster)), events = sum(events))
+  counts[counts > 0]
+}
+
+print_performance <- function(x, counts, digits, ...) {
+  table <- x$performance
+  cat(
+    "Performance at ",
+    x$s,
+    " in ",
+    nrow(x$tuning),
+    " outer folds, with 95% intervals.\n",
+    sep = ""
   )
+  cat("Held out: ", toString(paste(counts, names(counts))), ".\n\n", sep = "")
+  limits <- as.matrix(table[c("estimate", "lower", "upper")])
+  cells <- sub("[.]$", "", formatC(limits, digits, format = "fg", flag = "#"))
   rownames(cells) <- measure_labels(table, " for ", " by time ")
   print(cells, quote = FALSE, right = TRUE, ...)
 }
@@ -94,12 +136,25 @@ measure_labels <- function(table, before_class, before_time) {
 
 #' @rdname predict.nestedcv.strongnet
 #' @export
-summary.nestedcv.strongnet <- function(object, ..., reference = FALSE, exponentiate = FALSE) {
+summary.nestedcv.strongnet <- function(
+  object,
+  ...,
+  s = NULL,
+  reference = FALSE,
+  exponentiate = FALSE
+) {
   default_nulls(summary.nestedcv.strongnet)
-  at <- read_table_request(final_model(object), object$s, NULL, list(...), reference, exponentiate)
+  at <- read_table_request(
+    final_model(object),
+    s %||% object$s,
+    NULL,
+    list(...),
+    reference,
+    exponentiate
+  )
   tables <- c(
     object[c("performance", "tuning", "selection", "s")],
-    list(coefficients = selected_summary(at))
+    list(coefficients = selected_summary(at), counts = held_out_counts(object))
   )
   structure(tables, class = "summary.nestedcv.strongnet")
 }
@@ -108,7 +163,7 @@ summary.nestedcv.strongnet <- function(object, ..., reference = FALSE, exponenti
 print.summary.nestedcv.strongnet <- function(x, digits = 3, ..., top = 30) {
   default_nulls(print.summary.nestedcv.strongnet)
   warn_if_not_printed(...)
-  print_performance(x$performance, x$s, nrow(x$tuning), digits, ...)
+  print_performance(x, x$counts, digits, ...)
   cat("\nChosen in the outer folds:\n")
   choices <- t(vapply(x$tuning[-1], stats::quantile, numeric(3), c(0, 0.5, 1), names = FALSE))
   is_shown <- rownames(choices) %in% c("lambda", "variables") | rowSums(choices != 1) > 0

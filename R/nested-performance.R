@@ -13,12 +13,14 @@ pool_held_out <- function(folds, splits, model) {
     fold = factor(rep(names(splits), lengths(tests)), names(splits))[order],
     link = bind("link"),
     eta = array(bind("eta"), c(length(rows), ncol(folds[[1]]$eta), 1)),
-    score = as.vector(bind("score")),
+    score = drop_single_column(bind("score")),
     risk = bind("risk"),
     response = response_rows(model$response, rows),
-    is_constant = all(vapply(folds, `[[`, NA, "is_constant"))
+    is_mostly_constant = mean(vapply(folds, `[[`, NA, "is_constant")) > 0.5
   )
 }
+
+drop_single_column <- function(values) if (NCOL(values) == 1) as.vector(values) else values
 
 # Nadeau and Bengio's correction, for folds that share their training rows. Repeats of the folds
 # score the same rows again, which the influences already allow for.
@@ -36,7 +38,7 @@ nested_performance <- function(held_out, splits, model) {
   }
   inflation <- variance_inflation(splits)
   rows_of <- function(estimates, class = NA_character_, time = NA_real_, used = TRUE) {
-    if (held_out$is_constant && "calibration_slope" %in% names(estimates)) {
+    if (held_out$is_mostly_constant && "calibration_slope" %in% names(estimates)) {
       estimates$calibration_slope$value <- NA_real_
     }
     intervals <- lapply(unname(estimates), confidence_interval, units[used], inflation)
@@ -60,7 +62,8 @@ row_performance <- function(held_out, family, rows_of) {
       return(auc_estimate(held_out$score, y, weights))
     }
     errors <- as.vector(row_errors(measure, held_out$eta, y, family))
-    mean_estimate(errors, weights, if (measure == "class") "proportion" else "log")
+    scale <- if (family$is_classifier || measure == "mae") "log" else "heavy_tailed"
+    mean_estimate(errors, weights, if (measure == "class") "proportion" else scale)
   })
   if (!family$is_classifier) {
     return(list(rows_of(usual)))
@@ -84,21 +87,24 @@ survival_performance <- function(held_out, settings, rows_of) {
   response <- held_out$response
   overall <- rows_of(cox_estimates(held_out$score, response, settings$cox_ties))
   if (!can_score_risks(response)) {
+    if (!is.null(settings$times)) {
+      inform(unscored_counting_data)
+    }
     return(list(overall))
   }
   used <- !is.na(held_out$risk[, 1])
   response <- response_rows(response, used)
   by_time <- lapply(seq_along(settings$times), function(k) {
     time <- settings$times[k]
-    if (!is_followed_past(time, response)) {
+    obstacle <- obstacle_to_scoring(time, response)
+    if (!is.null(obstacle)) {
       if (any(used)) {
-        warn("No row is followed beyond `times` = ", brief(time), ", so it is not scored.")
+        warn(obstacle, ", so the risks by then are not scored.")
       }
       return(NULL)
     }
-    risk <- held_out$risk[used, k]
-    score <- if (is.null(response$strata)) held_out$score else risk
-    rows_of(risk_estimates(risk, time, response, score), time = time, used = used)
+    estimates <- risk_estimates(held_out$risk[used, k], time, response, held_out$score[used])
+    rows_of(estimates, time = time, used = used)
   })
   c(list(overall), by_time)
 }
@@ -115,10 +121,14 @@ prediction_table <- function(held_out, model) {
     fold = held_out$fold,
     weight = response$weights
   )
+  table$cluster <- model$cluster[held_out$rows]
+  if (!is.null(model$subject)) {
+    table$imputation <- (model$rows[held_out$rows] - 1L) %/% model$given_count + 1L
+  }
   table$observed <- if (family$is_survival) as_surv(response$y) else as_column(response$y)
   table$link <- as_column(held_out$link)
   table$fitted <- as_column(family$inverse_link(held_out$eta))
-  table$score <- held_out$score
+  table$score <- if (!is.null(held_out$score)) as_column(held_out$score)
   if (!is.null(held_out$risk)) {
     table$risk <- as_column(held_out$risk, time_labels(model$settings$times))
   }

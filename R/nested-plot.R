@@ -86,13 +86,18 @@ nested_picture <- function(nested, type) {
   )
 }
 
-# For each curve, the rows' `predicted` values, `score`, outcome `y`, `weights` and `row`.
+# For each curve, the rows' `predicted` values, `score`, outcome `y`, `weights` and independent
+# `unit`.
 mean_outcomes <- function(table) {
   fitted <- as.matrix(table$fitted)
   outcomes <- lapply(seq_len(ncol(fitted)), function(k) {
-    score <- table$score %||% fitted[, k]
-    y <- as.matrix(table$observed)[, k]
-    data.frame(predicted = fitted[, k], score, y, weights = table$weight, row = table$row)
+    data.frame(
+      predicted = fitted[, k],
+      score = as.matrix(table$score %||% fitted)[, k],
+      y = as.matrix(table$observed)[, k],
+      weights = table$weight,
+      unit = table$cluster %||% table$row
+    )
   })
   stats::setNames(outcomes, colnames(fitted) %||% "")
 }
@@ -105,9 +110,13 @@ risk_outcomes <- function(nested) {
   }
   table <- nested$predictions[!is.na(as.matrix(nested$predictions$risk)[, 1]), ]
   outcomes <- lapply(times, function(time) {
-    predicted <- as.matrix(table$risk)[, match(time, nested$times)]
-    score <- if (nested$final$strongnet.fit$settings$is_stratified) predicted else table$score
-    data.frame(predicted, score, observed = table$observed, weights = table$weight, time)
+    data.frame(
+      predicted = as.matrix(table$risk)[, match(time, nested$times)],
+      table[c("score", "observed")],
+      weights = table$weight,
+      unit = table$cluster %||% table$row,
+      time
+    )
   })
   stats::setNames(outcomes, time_labels(times))
 }
@@ -135,7 +144,7 @@ calibration_points <- function(outcome, family) {
       observed_risk(group)
     } else {
       scale <- if (family$is_classifier) "proportion" else "identity"
-      unlist(confidence_interval(mean_estimate(group$y, group$weights, scale), group$row))
+      unlist(confidence_interval(mean_estimate(group$y, group$weights, scale), group$unit))
     }
     x <- stats::weighted.mean(group$predicted, group$weights)
     data.frame(x, y = observed[[1]], low = observed[[2]], high = observed[[3]])
@@ -145,7 +154,13 @@ calibration_points <- function(outcome, family) {
 
 # The Kaplan-Meier risk, and its limits.
 observed_risk <- function(group) {
-  curve <- survival::survfit(group$observed ~ 1, weights = group$weights, conf.type = "log-log")
+  curve <- survival::survfit(
+    group$observed ~ 1,
+    weights = group$weights,
+    cluster = group$unit,
+    robust = TRUE,
+    conf.type = "log-log"
+  )
   at <- summary(curve, times = group$time[1], extend = TRUE)
   1 - c(at$surv, at$upper, at$lower)
 }

@@ -8,17 +8,20 @@
 #' Everything that depends on the data is done again without each outer fold: the values that
 #' `impute` fills in, functions given as `exclude` or `penalty.factor`, adaptive weights, and the
 #' choice of `alpha`, lambda and `gamma`. Anything that you did beforehand with the help of the
-#' response, such as picking the columns, is not, and will make the result too hopeful.
+#' response, such as picking the columns, is not, and will make the result too hopeful. That
+#' includes multiple imputation, so leave the response out of an imputation that is made for this
+#' purpose.
 #'
 #' # The measures
 #'
 #' The measures are computed once, from all the held-out predictions. They are those that
 #' [strongnet.measures()] lists for the family, and for probabilities and risks also these:
 #' * `brier`: the mean squared error of the probability. With more than two classes, it is summed
-#'   over them.
+#'   over them. As in glmnet, the `mse` and `mae` of `"binomial"` are summed over both classes, so
+#'   its `mse` is twice this. `class` is the share of rows that are put in the wrong class.
 #' * `calibration_slope`: the slope of a logistic regression of the outcome on the predicted log
 #'   odds. It should be 1. A value above 1 means that the predictions are too timid, as they often
-#'   are at `lambda.1se`. It is `NA` if no outer fold selected a variable.
+#'   are at `lambda.1se`. It is `NA` if most outer folds selected no variable.
 #' * `calibration_intercept`: the intercept of that regression when its slope is held at 1. It
 #'   should be 0. A positive value means that the probabilities are too low.
 #'
@@ -32,7 +35,8 @@
 #'
 #' The AUC and the concordance rank the rows by `score`, which is the linear predictor less its
 #' level in the training rows. Otherwise a model with no variables would do worse than chance,
-#' because holding out more events lowers the rate among the training rows.
+#' because holding out more events lowers the rate among the training rows. With strata, they give
+#' no credit for the differences between the strata.
 #'
 #' # The intervals
 #'
@@ -41,8 +45,11 @@
 #' any. The folds share most of their training rows, so that alone would be too small. It is
 #' therefore multiplied by \eqn{1 + K n_{test} / n_{train}} for \eqn{K} outer folds, which is about
 #' 2.1 for ten (Nadeau and Bengio, 2003). With many more rows than columns the intervals are then
-#' wider than they need be. `vignette("answers")` shows how often they cover. They make no allowance
-#' for dependence over time.
+#' wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
+#' decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
+#' away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
+#' distribution. `vignette("answers")` shows how often they cover. They make no allowance for
+#' dependence over time.
 #'
 #' # Folds that you give
 #'
@@ -70,7 +77,7 @@
 #'   \item{`predictions`}{A data frame of the held-out predictions. It has each `row` of the data,
 #'     its outer `fold`, `weight` and `observed` response, its linear predictor (`link`) and
 #'     `fitted` mean or probability, and where they apply its `score`, and its `risk` by each of
-#'     `times`.}
+#'     `times`, its `cluster` and its `imputation`.}
 #'   \item{`selection`}{A data frame of each `variable` that was ever selected, the `frequency` with
 #'     which the outer folds selected it, and whether it is in the `final` model.}
 #'   \item{`tuning`}{A data frame of the `alpha`, `lambda` and `gamma` that each outer `fold`
@@ -92,7 +99,6 @@
 #' @export
 nestedcv.strongnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min"), outer.folds = 10) {
   check_passed_on(list(nestedcv.strongnet, cv.strongnet), environment())
-  default_nulls(nestedcv.strongnet)
   s <- check_choice(s, "s", c("lambda.1se", "lambda.min"))
   frame <- frame_of(cv.strongnet, x = x, y = y, ...)
   procedure <- read_procedure(frame, parent.frame())
@@ -100,15 +106,23 @@ nestedcv.strongnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min"), out
     procedure$patience <- 10
   }
   procedure$model$settings$times <- risk_times(procedure$model)
+  given <- in_data("outer.folds", environment(), procedure$model$columns, parent.frame())
+  procedure$model <- with_groups_as_clusters(procedure$model, given %||% frame$splits)
   model <- procedure$model
-  given <- in_data("outer.folds", environment(), model$columns, parent.frame())
+  if (model$is_imputed_from_response) {
+    warn(
+      "The imputations in `data` were made with the help of the response, so the held-out rows ",
+      "have seen their own outcomes, and the result is too hopeful. Leave the response out of ",
+      "mice's `predictorMatrix`, or use `impute = TRUE`."
+    )
+  }
   outer <- plan_outer_folds(given, procedure)
   final_plan <- draw_plan(procedure, model)
   call <- without_data(match.call(), "nestedcv.strongnet")
   judged <- with_progress(model$resources$shows_progress, function(report) {
     procedure$model$resources$shows_progress <- FALSE
     folds <- judge_outer_folds(procedure, outer, s, report)
-    cv_call <- final_call(call, procedure$patience)
+    cv_call <- final_call(call, procedure)
     final <- run_procedure(procedure, list(procedure$model), list(final_plan), cv_call)[[1]]
     list(folds = folds, final = final)
   })
@@ -133,6 +147,15 @@ nestedcv.strongnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min"), out
   structure(result, class = "nestedcv.strongnet")
 }
 
+# rsample's grouped splits say which rows depend on each other, which the intervals must know too.
+with_groups_as_clusters <- function(model, splits) {
+  group <- if (inherits(splits, "rset")) attr(splits, "group")
+  if (!is.null(model$cluster) || !is.character(group)) {
+    return(model)
+  }
+  with_clusters(model, list(cluster = splits$splits[[1]]$data[[group]]))
+}
+
 # The times at which a Cox model's risks are predicted.
 risk_times <- function(model) {
   y <- model$response$y
@@ -147,9 +170,10 @@ risk_times <- function(model) {
 }
 
 # The call that would give the final cross-validation.
-final_call <- function(call, patience) {
+final_call <- function(call, procedure) {
   call <- call[!names(call) %in% c("s", "outer.folds")]
-  call$patience <- if (is.finite(patience)) patience
+  call$patience <- if (is.finite(procedure$patience)) procedure$patience
+  call$times <- call$times %||% procedure$model$settings$times
   call[[1]] <- quote(cv.strongnet)
   match.call(cv.strongnet, call)
 }
@@ -172,9 +196,9 @@ plan_outer_folds <- function(given, procedure) {
   }
   if (!all(is_kept)) {
     inform(
-      "Outer fold ",
+      "Skipped the outer fold(s) ",
       quoted(names(plans)[!is_kept], ""),
-      " was skipped, as fewer than 2 of the `splits` lie within its training rows."
+      ", as fewer than 2 of the `splits` lie within their training rows."
     )
   }
   inner_foldid <- Map(
@@ -192,6 +216,9 @@ plan_outer_folds <- function(given, procedure) {
 
 read_outer_folds <- function(given, procedure) {
   model <- procedure$model
+  if (is.character(given) && length(given) == 1) {
+    given <- model$columns[[given]] %||% given
+  }
   if (is.null(given) && !is.null(procedure$splits)) {
     outer <- list(splits = procedure$splits, foldid = procedure$foldid)
   } else if (is.list(given)) {

@@ -105,6 +105,9 @@ predict.strongnet <- function(
     object$settings$variants <- path$variants %||% object$settings$variants
     newx <- file_matrix(newx)
     data <- list(x = read_needed_columns(object, newx, needed))
+    if (is.double(object$imputation)) {
+      data$x <- fill_columns(data$x, object$imputation[needed])
+    }
     path <- path_on_columns(path, needed)
   } else {
     data <- read_new_predictors(object, newx)

@@ -96,6 +96,7 @@ summary.strongnet <- function(
     Family = family_record(object$settings)$label,
     Data = paste(object$nobs, "rows,", object$dim[1], "columns"),
     Imputations = object$settings$copies,
+    Gaps = if (!is.null(object$imputation)) "filled from the training rows",
     Missing = if (length(object$na.action)) dropped_rows_note(object$na.action),
     Penalty = describe_penalty(object$settings),
     Path = paste0(length(object$lambda), " lambdas (stop reason: ", object$stop_reason, ")"),

@@ -31,6 +31,27 @@ are_factors <- function(layout) {
   vapply(layout$variables, function(variable) !is.null(variable$levels), NA)
 }
 
+# Whether each column belongs to a term that has a factor.
+are_dummies <- function(layout) {
+  is_factor <- are_factors(layout)
+  rep(vapply(layout$terms, function(term) any(is_factor[term]), NA), term_widths(layout))
+}
+
+warn_if_reference_is_empty <- function(fit, path) {
+  known <- fit$settings$data_summary
+  empty <- known$columns[known$means %in% 0 & path$is_reference[known$columns]]
+  layout <- fit$settings$layout
+  empty <- empty[rep(lengths(layout$terms) == 1, term_widths(layout))[empty]]
+  if (length(empty)) {
+    warn(
+      "The first level ",
+      quoted(fitted_names(fit)[empty]),
+      " has no row of positive weight, so the effects against it have no meaning. Put another ",
+      "level first with `relevel()`."
+    )
+  }
+}
+
 # Without an intercept, the first factor keeps all its dummies, and they hold the constant.
 first_factor_term <- function(layout) {
   is_factor <- are_factors(layout)
@@ -82,7 +103,7 @@ restated_columns <- function(active, settings) {
   }
   is_used <- c(FALSE, seq_len(sum(term_widths(layout))) %in% active)
   for (move in reference_moves(layout, is_centred(settings))) {
-    if (any(is_used[move$first + 1])) is_used[c(move$columns, move$margin) + 1] <- TRUE
+    if (any(is_used[move$columns + 1])) is_used[c(move$columns, move$margin) + 1] <- TRUE
   }
   union(which(is_used[-1]), if (!is_centred(settings)) first_factor_columns(layout))
 }

@@ -94,6 +94,7 @@ read_splits <- function(splits, model, name = "splits") {
   if (inherits(splits, "rset")) {
     draws <- if ("id2" %in% names(splits)) match(splits$id, unique(splits$id)) else 1L
     splits <- splits$splits
+    check_same_order(splits[[1]]$data, model$columns, name)
   }
   is_one <- inherits(splits, "rsplit") || all(c("train", "test") %in% names(splits))
   if (!is.list(splits) || is.data.frame(splits) || is_one || length(splits) < 2) {
@@ -109,6 +110,26 @@ read_splits <- function(splits, model, name = "splits") {
   places <- paste0(name, "[[", seq_along(splits), "]]")
   splits <- Map(c, Map(read_split, splits, places, list(model)), draw = draws)
   stats::setNames(splits, labels)
+}
+
+# rsample's splits hold the data that they were made for. A column with the same values in another
+# order shows that the rows have been sorted since.
+check_same_order <- function(made_for, data, name) {
+  for (column in intersect(names(made_for), names(data))) {
+    pair <- lapply(list(made_for[[column]], data[[column]]), as.vector)
+    is_plain <- is.atomic(pair[[1]]) && is.atomic(pair[[2]])
+    if (
+      is_plain && !identical(pair[[1]], pair[[2]]) && identical(sort(pair[[1]]), sort(pair[[2]]))
+    ) {
+      abort(
+        "`",
+        name,
+        "` was made for the rows in another order, as the column `",
+        column,
+        "` shows."
+      )
+    }
+  }
 }
 
 read_split <- function(split, name, model) {

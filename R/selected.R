@@ -25,9 +25,20 @@ read_table_request <- function(object, s, gamma, dots, reference, exponentiate) 
       warn_of_no_effect("reference", "on a fit to a matrix, which has no factors")
     } else if (any(are_factors(settings$layout))) {
       at$path <- against_first_levels(at$path, settings)
+      warn_if_reference_is_empty(at$fit, at$path)
     }
   }
   at$ratio <- read_exponentiate(exponentiate, settings)
+  if (
+    !is.null(at$ratio) &&
+      !reference &&
+      any(which(are_dummies(settings$layout)) %in% ever_active(at$path$beta))
+  ) {
+    warn(
+      "A factor has a coefficient for every level, so only the ratios between its estimates have a ",
+      "meaning. Add `reference = TRUE` for the ratios against its first level."
+    )
+  }
   at
 }
 
@@ -57,6 +68,9 @@ selected_table <- function(at, with_zeros = FALSE) {
   fit <- at$fit
   path <- at$path
   entries <- lapply(path$beta, coefficient_entries, with_zeros)
+  if (!with_zeros && !is.null(path$is_reference)) {
+    entries <- lapply(path$beta, whole_factor_entries, fit$settings$layout)
+  }
   gather <- function(k) unlist(lapply(entries, `[[`, k))
   column <- gather(1)
   step <- gather(2)
@@ -95,6 +109,15 @@ coefficient_entries <- function(beta, with_zeros) {
     return(data.frame(arrayInd(seq_along(beta), dim(beta)), as.vector(beta)))
   }
   Matrix::summary(Matrix::drop0(beta))
+}
+
+# The nonzero entries, and with them every level of a factor that has one.
+whole_factor_entries <- function(beta, layout) {
+  entries <- coefficient_entries(beta, TRUE)
+  term <- rep(seq_along(layout$terms), term_widths(layout))[entries[[1]]]
+  is_factor <- are_dummies(layout)[entries[[1]]] & lengths(layout$terms)[term] == 1
+  key <- term + length(layout$terms) * entries[[2]]
+  entries[entries[[3]] != 0 | (is_factor & key %in% key[entries[[3]] != 0]), ]
 }
 
 # NA if the fit was saved without them and there is no `model`.
@@ -158,7 +181,11 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
     if (!is.null(attr(x, "ratio"))) {
       cat("The estimates are ", attr(x, "ratio"), ".\n", sep = "")
     }
-    print(nested_rows(shown, digits, attr(x, "reference")), quote = FALSE, right = TRUE)
+    print(
+      nested_rows(shown, digits, attr(x, "reference"), !is.null(attr(x, "ratio"))),
+      quote = FALSE,
+      right = TRUE
+    )
   }
   if (nrow(shown) < nrow(x)) {
     cat("(", nrow(shown), " of ", nrow(x), " rows shown; see `top` in `print()`)\n", sep = "")
@@ -170,8 +197,13 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
 }
 
 # A character matrix in which a variable that is not just one column heads its columns.
-nested_rows <- function(table, digits, reference = NULL) {
-  number <- function(values) trimws(formatC(values, digits, format = "g", flag = "#"))
+nested_rows <- function(table, digits, reference = NULL, are_ratios = FALSE) {
+  number <- function(values) {
+    # A ratio near 1 needs more digits to show how it differs from that.
+    more <- pmin(pmax(-1 - floor(log10(abs(values - 1))), 0), 6)
+    more[!are_ratios | values %in% c(1, NA)] <- 0
+    trimws(mapply(formatC, values, digits = digits + more, format = "g", flag = "#"))
+  }
   cells <- cbind(
     class = table[["class"]],
     estimate = number(table$estimate),

@@ -3,6 +3,10 @@
 # Returns `eta` by row, response and lambda, the `response`, the `family` and the names of the
 # `steps`. With `times`, it also has the `survival` probabilities by row, time and lambda.
 read_test_set <- function(object, newx, newy, weights, family, dots, times = NULL) {
+  if (inherits(object, "nestedcv.strongnet")) {
+    dots$s <- dots[["s"]] %||% object$s
+    object <- final_model(object)
+  }
   test <- if (inherits(object, c("strongnet", "cv.strongnet"))) {
     predict_test_rows(object, newx, newy, dots, times)
   } else {
@@ -60,12 +64,15 @@ predict_test_rows <- function(object, newx, newy, dots, times) {
   test <- list(x = newx, y = data$y, strata = data$strata, settings = settings)
   is_counting <- NCOL(newy %||% data$y) == 3
   test$times <- read_times(times, family_record(settings)) %||% if (!is_counting) settings$times
+  if (is.null(test$times) && !is.null(settings$times)) {
+    inform(unscored_counting_data)
+  }
   if (!is.null(test$times)) {
     strata <- if (settings$is_stratified) attr(newy, "strata")
     more <- list(type = "survival", times = test$times, newstrata = dots$newstrata %||% strata)
     dots$newstrata <- NULL
     test$survival <- predicted(more, dots)
-    if (!isTRUE(dots$exact) && !is.character(dots$s)) dots[c("data", "offset")] <- NULL
+    if (!isTRUE(dots$exact) && !is.character(dots[["s"]])) dots[c("data", "offset")] <- NULL
   }
   test$eta <- if (has_thresholds(family_record(settings))) {
     pmax(log(predicted(list(type = "response"), dots)), least_log_probability)

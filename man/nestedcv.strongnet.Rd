@@ -57,7 +57,7 @@ and
 \item{\code{predictions}}{A data frame of the held-out predictions. It has each \code{row} of the data,
 its outer \code{fold}, \code{weight} and \code{observed} response, its linear predictor (\code{link}) and
 \code{fitted} mean or probability, and where they apply its \code{score}, and its \code{risk} by each of
-\code{times}.}
+\code{times}, its \code{cluster} and its \code{imputation}.}
 \item{\code{selection}}{A data frame of each \code{variable} that was ever selected, the \code{frequency} with
 which the outer folds selected it, and whether it is in the \code{final} model.}
 \item{\code{tuning}}{A data frame of the \code{alpha}, \code{lambda} and \code{gamma} that each outer \code{fold}
@@ -78,17 +78,20 @@ chose. Those predictions show what the whole procedure will achieve on new rows.
 Everything that depends on the data is done again without each outer fold: the values that
 \code{impute} fills in, functions given as \code{exclude} or \code{penalty.factor}, adaptive weights, and the
 choice of \code{alpha}, lambda and \code{gamma}. Anything that you did beforehand with the help of the
-response, such as picking the columns, is not, and will make the result too hopeful.
+response, such as picking the columns, is not, and will make the result too hopeful. That
+includes multiple imputation, so leave the response out of an imputation that is made for this
+purpose.
 }
 \section{The measures}{
 The measures are computed once, from all the held-out predictions. They are those that
 \code{\link[=strongnet.measures]{strongnet.measures()}} lists for the family, and for probabilities and risks also these:
 \itemize{
 \item \code{brier}: the mean squared error of the probability. With more than two classes, it is summed
-over them.
+over them. As in glmnet, the \code{mse} and \code{mae} of \code{"binomial"} are summed over both classes, so
+its \code{mse} is twice this. \code{class} is the share of rows that are put in the wrong class.
 \item \code{calibration_slope}: the slope of a logistic regression of the outcome on the predicted log
 odds. It should be 1. A value above 1 means that the predictions are too timid, as they often
-are at \code{lambda.1se}. It is \code{NA} if no outer fold selected a variable.
+are at \code{lambda.1se}. It is \code{NA} if most outer folds selected no variable.
 \item \code{calibration_intercept}: the intercept of that regression when its slope is held at 1. It
 should be 0. A positive value means that the probabilities are too low.
 }
@@ -103,7 +106,8 @@ whole.
 
 The AUC and the concordance rank the rows by \code{score}, which is the linear predictor less its
 level in the training rows. Otherwise a model with no variables would do worse than chance,
-because holding out more events lowers the rate among the training rows.
+because holding out more events lowers the rate among the training rows. With strata, they give
+no credit for the differences between the strata.
 }
 
 \section{The intervals}{
@@ -112,8 +116,11 @@ Its variance comes from the spread among the held-out rows, or among the cluster
 any. The folds share most of their training rows, so that alone would be too small. It is
 therefore multiplied by \eqn{1 + K n_{test} / n_{train}} for \eqn{K} outer folds, which is about
 2.1 for ten (Nadeau and Bengio, 2003). With many more rows than columns the intervals are then
-wider than they need be. \code{vignette("answers")} shows how often they cover. They make no allowance
-for dependence over time.
+wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
+decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
+away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
+distribution. \code{vignette("answers")} shows how often they cover. They make no allowance for
+dependence over time.
 }
 
 \section{Folds that you give}{

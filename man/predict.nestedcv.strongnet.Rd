@@ -17,7 +17,7 @@
 
 \method{print}{nestedcv.strongnet}(x, digits = 3, ...)
 
-\method{summary}{nestedcv.strongnet}(object, ..., reference = FALSE, exponentiate = FALSE)
+\method{summary}{nestedcv.strongnet}(object, ..., s = NULL, reference = FALSE, exponentiate = FALSE)
 
 tidy.nestedcv.strongnet(
   x,
@@ -73,7 +73,8 @@ of rows and outer folds, the final \code{lambda}, and the estimate of each measu
 \description{
 \code{print()} shows how well the procedure predicts. \code{summary()} adds what the outer folds chose, and
 the variables of the final model. \code{predict()} and \code{coef()} use the final model, at the lambda
-that was judged.
+that was judged. So do \code{fitted()}, \code{residuals()}, \code{augment()}, \code{survfit()} and
+\code{\link[=assess.strongnet]{assess.strongnet()}}.
 }
 \details{
 \code{plot()} and \code{autoplot()} draw the held-out predictions. The calibration plot sorts them into

@@ -56,6 +56,7 @@ test_that("survival predictions have the stated shapes, and say what they lack",
   expect_refused(at(strata = NULL), "`newstrata` is needed")
   expect_refused(at(strata = rep("east", 3)), "were not fitted")
   expect_refused(at(strongnet(x, y, "cox")), "`times` is missing")
+  expect_warned(at(x = 2 * x, y = y), "not those that were fitted")
   expect_warned(at(times = 1e5, x = x, y = y), "goes beyond")
   expect_warned(predict(fit, x, times = 10), "no effect")
   expect_refused(strongnet(x, d$level, times = 10), "`times` needs `family = \"cox\"`")

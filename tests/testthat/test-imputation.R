@@ -202,3 +202,21 @@ test_that("imputations of different shapes, and what a stack cannot do, are refu
   expect_refused(cv.strongnet(level ~ age, d, impute = TRUE, approximate.loo = TRUE), "`impute`")
   expect_refused(strongnet(d[2:3], d$level), "`impute = TRUE`")
 })
+
+test_that("a call that makes gaps of its own is reported, and files are filled too", {
+  d <- visits(gaps = 0.1)
+  fit <- strongnet(level ~ cut(age, c(0, 60, 120)) + noise, d, impute = TRUE)
+  expect_warned(predict(fit, data.frame(age = c(NA, 130), noise = 0)), "not defined for 1 row(s)")
+  expect_match(
+    warnings_of(strongnet(level ~ log(noise), d, impute = TRUE)),
+    "not defined",
+    all = FALSE
+  )
+  x <- as.matrix(d[c("age", "marker")])
+  expect_refused(strongnet(x, d$level), "`impute = TRUE`")
+  need("bigmemory")
+  fit <- strongnet(x, d$level, impute = TRUE)
+  on_disk <- file_matrix(bigmemory::as.big.matrix(x))
+  expect_close(predict(fit, on_disk), predict(fit, x), 1e-12)
+  expect_refused(strongnet(on_disk, d$level, impute = TRUE), "on disk")
+})

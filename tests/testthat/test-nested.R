@@ -166,7 +166,7 @@ test_that("given folds and rolling origins serve both loops", {
   origins <- lapply(seq(40, 100, 20), function(end) list(train = 1:end, test = end + 1:20))
   expect_message(
     result <- suppressWarnings(nestedcv.strongnet(data$x, data$y, splits = origins, tol = 1e-9)),
-    "fold 1, 2 was skipped"
+    "Skipped the outer fold.s. 1, 2,"
   )
   expect_equal(result$predictions$row, 81:120)
   cv <- quietly(cv.strongnet(data$x[1:100, ], data$y[1:100], splits = origins[1:3], patience = 10))
@@ -213,7 +213,7 @@ test_that("the methods use the final model, and draw every kind of outcome", {
     )
     expect_equal(predict(result, d[1:3, ]), predict(result$final, d[1:3, ], s = "lambda.min"))
     expect_equal(coef(result), coef(result$final, s = "lambda.min"))
-    expect_output(print(result), "Held-out performance at lambda.min in 4 outer folds")
+    expect_output(print(result), "Performance at lambda.min in 4 outer folds")
     expect_output(print(summary(result, reference = TRUE)), "How often")
     expect_equal(tidy.nestedcv.strongnet(result)$conf.low, result$performance$lower)
     expect_equal(ncol(glance.nestedcv.strongnet(result)), 3 + nrow(result$performance))
@@ -224,7 +224,7 @@ test_that("the methods use the final model, and draw every kind of outcome", {
   }
   expect_equal(result$selection[1, -1], data.frame(frequency = 1, final = TRUE))
   expect_equal(sum(result$selection$frequency), mean(result$tuning$variables))
-  table <- tidy.nestedcv.strongnet(result, exponentiate = TRUE)
+  table <- tidy.nestedcv.strongnet(result, reference = TRUE, exponentiate = TRUE)
   expect_equal(table$estimate[table$term == "age"], exp(coef(result)["age", 1]))
   curve <- nested_picture(result, "roc")$points
   expect_equal(
@@ -244,4 +244,87 @@ test_that("bad arguments of a nested cross-validation are refused", {
   expect_refused(run(s = 0.1), "`s` must be one of")
   expect_refused(run(validation = 1:3), "only `strongnet()` takes it")
   expect_refused(plot(quietly(run()), "roc"), "needs classes")
+})
+
+test_that("a null model ranks no row above another, with strata and many classes too", {
+  d <- visits(15, each = 2)
+  run <- function(formula, family) {
+    quietly(nestedcv.strongnet(
+      formula,
+      d,
+      family = family,
+      lambda = c(9, 8),
+      outer.folds = 30,
+      nfolds = 3
+    ))
+  }
+  cox <- run(Surv(time, event) ~ noise + strata(site), "cox")
+  expect_equal(c(estimate_of(cox, "C"), estimate_of(cox, "auc")), c(0.5, 0.5))
+  for (result in list(cox, run(stage ~ noise, "multinomial"), run(stage ~ noise, "ordinal"))) {
+    curves <- nested_picture(result, "roc")$points
+    expect_equal(curves$x, curves$y)
+  }
+  expect_message(predict(cox, d[1, ], type = "survival"), "median time")
+})
+
+test_that("the calibration plot counts a cluster once", {
+  d <- transform(visits(100, each = 1), fold = rep(1:4, 25))
+  for (formula in list(binomial = event ~ age, cox = Surv(time, event) ~ age)) {
+    family <- if (is.name(formula[[2]])) "binomial" else "cox"
+    widths <- function(data) {
+      result <- quietly(nestedcv.strongnet(
+        formula,
+        data,
+        family = family,
+        foldid = fold,
+        outer.folds = fold,
+        cluster = patient,
+        lambda = c(0.011, 0.01)
+      ))
+      points <- nested_picture(result, "calibration")$points
+      median(points$high - points$low, na.rm = TRUE) / sqrt(nrow(points))
+    }
+    expect_equal(widths(d[rep(1:100, 6), ]) / widths(d), 1, tolerance = 0.3)
+  }
+})
+
+test_that("what rsample and mice record about the rows is heeded", {
+  need("rsample")
+  need("mice")
+  d <- visits(20, gaps = 0.1)
+  sets <- rsample::group_vfold_cv(d, "patient", 4)
+  run <- function(data, ...) {
+    quietly(nestedcv.strongnet(level ~ age + marker, data, splits = sets, ...))
+  }
+  expect_equal(run(d)$performance, run(d, cluster = patient)$performance)
+  expect_refused(run(d[60:1, ]), "in another order")
+  columns <- d[c("level", "age", "marker")]
+  texts <- function(...) {
+    imputed <- mice::mice(columns, m = 2, maxit = 1, printFlag = FALSE, ...)
+    toString(warnings_of(nestedcv.strongnet(level ~ ., imputed, outer.folds = 3, nfolds = 3)))
+  }
+  expect_match(texts(), "with the help of the response")
+  expect_false(grepl(
+    "help of",
+    texts(predictorMatrix = `[<-`(mice::make.predictorMatrix(columns), , 1, 0))
+  ))
+})
+
+test_that("the final model answers the other methods", {
+  d <- visits()
+  result <- nested_with(
+    list(Surv(time, event) ~ age + marker, d),
+    family = "cox",
+    s = "lambda.min",
+    times = 30
+  )
+  methods <- list(
+    function(fit, ...) fitted(fit, d, ...),
+    function(fit, ...) residuals(fit, d, ...),
+    function(fit, ...) assess.strongnet(fit, d, ...),
+    function(fit, ...) survival::survfit(fit, x = d, ...)
+  )
+  for (method in methods) {
+    expect_equal(method(result), method(result$final, s = "lambda.min"))
+  }
 })

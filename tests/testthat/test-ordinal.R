@@ -46,7 +46,11 @@ test_that("without a penalty it is `polr()`", {
   expect_close(table$estimate, wanted[table$term], 1e-5)
   expect_close(predict(fit, housing, type = "response"), fitted(peer), 1e-6)
   expect_close(predict(fit, housing) - mean(predict(fit, housing)), peer$lp - mean(peer$lp), 1e-5)
-  expect_close(c(logLik(fit, data = housing), AIC(fit, data = housing)), c(logLik(peer), AIC(peer)), 1e-6)
+  expect_close(
+    c(logLik(fit, data = housing), AIC(fit, data = housing)),
+    c(logLik(peer), AIC(peer)),
+    1e-6
+  )
   expect_close(AIC(update(fit, alpha = 0.5), data = housing), AIC(peer), 1e-4)
 })
 

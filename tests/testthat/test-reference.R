@@ -99,3 +99,20 @@ test_that("a path can be drawn on the standardized scale, which also chooses its
   withr::with_pdf(file, plot(fit, label = TRUE), compress = FALSE, useKerning = FALSE)
   expect_true(any(grepl("(v1)", readLines(file, warn = FALSE), fixed = TRUE, useBytes = TRUE)))
 })
+
+test_that("a table of ratios lists whole factors, and warns where it would mislead", {
+  d <- transform(visits(100), big = 1000 * marker)
+  fit <- strongnet(
+    event ~ stage + big,
+    d,
+    "binomial",
+    lambda = c(0.04, 0.02),
+    penalty.factor = c(stageI = 9, stageII = 9)
+  )
+  table <- summary(fit, s = 0.02, reference = TRUE, exponentiate = TRUE)
+  expect_equal(table$estimate[table$term == "stageII"], 1)
+  expect_output(print(table), "big +1\\.000[0-9]*[1-9]")
+  expect_warned(summary(fit, s = 0.02, exponentiate = TRUE), "Add `reference = TRUE`")
+  fit <- strongnet(level ~ stage, d, weights = 1 * (stage != "I"), lambda = 0)
+  expect_warned(summary(fit, reference = TRUE), "has no row of positive weight")
+})

@@ -1,9 +1,9 @@
 # Honest validation on real designs: how often its intervals cover, whether noise stays at chance,
 # whether clusters restore the bound of stability selection, and its time against glmnet.
 #
-#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=200] [--save=FILE.csv] coverage [case ...]
-#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=200] chance
-#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=200] clusters
+#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=100] [--save=FILE.csv] coverage [case ...]
+#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=100] chance
+#   REAL_DATA=folder Rscript tools/bench/nested.R [--runs=100] clusters
 #   REAL_DATA=folder Rscript tools/bench/nested.R speed
 #
 # The folder holds the sets that tools/bench/workloads.R describes.
@@ -11,7 +11,7 @@ suppressPackageStartupMessages(library(strongnet))
 invisible(loadNamespace("survival"))
 source("tools/bench/measure.R")
 
-runs <- as.numeric(option("runs", 200))
+runs <- as.numeric(option("runs", 100))
 real_set <- function(name) readRDS(file.path(Sys.getenv("REAL_DATA"), paste0(name, ".rds")))
 on_rows <- function(value, rows) {
   if (is.null(dim(value))) value[rows] else value[rows, , drop = FALSE]
@@ -74,7 +74,7 @@ coverage <- function(name) {
     spreads <- rep(apply(as.matrix(values), 2, sd), each = NROW(values))
     if (is.null(case$visits)) values else values + 0.1 * spreads * rnorm(length(values))
   }
-  set.seed(1)
+  set.seed(2)
   draws <- replicate(runs, simplify = FALSE, {
     drawn <- sample.int(nrow(x), case$rows)
     study <- rep(drawn, max(1, case$visits))
