@@ -28,7 +28,7 @@ read_table_request <- function(object, s, gamma, dots, reference, exponentiate) 
       warn_if_reference_is_empty(at$fit, at$path)
     }
   }
-  at$ratio <- read_exponentiate(exponentiate, settings)
+  at$ratio <- read_exponentiate(exponentiate, family_record(settings)$ratio)
   if (
     !is.null(at$ratio) &&
       !reference &&
@@ -43,11 +43,10 @@ read_table_request <- function(object, s, gamma, dots, reference, exponentiate) 
 }
 
 # The name of an exponentiated coefficient, or NULL if they are not to be.
-read_exponentiate <- function(exponentiate, settings) {
+read_exponentiate <- function(exponentiate, ratio) {
   if (!check_flag(exponentiate, "exponentiate")) {
     return(NULL)
   }
-  ratio <- family_record(settings)$ratio
   if (is.null(ratio)) {
     warn(
       "`exponentiate` gives ratios only with a log or logit link, or for a response that you have ",
@@ -196,14 +195,17 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
   invisible(x)
 }
 
+# Ratios get enough decimals to show how far `ratios` are from 1. That is NULL for other estimates.
+format_estimates <- function(values, digits, ratios = NULL) {
+  cells <- sub("[.]$", "", trimws(formatC(values, digits, format = "g", flag = "#")))
+  is_near <- which(abs(ratios - 1) < 0.1 & ratios != 1 & abs(values - 1) < 0.9)
+  decimals <- pmin(digits - 2 - floor(log10(abs(ratios[is_near] - 1))), 9)
+  replace(cells, is_near, sprintf("%.*f", as.integer(decimals), values[is_near]))
+}
+
 # A character matrix in which a variable that is not just one column heads its columns.
 nested_rows <- function(table, digits, reference = NULL, are_ratios = FALSE) {
-  number <- function(values) {
-    # A ratio near 1 needs more digits to show how it differs from that.
-    more <- pmin(pmax(-1 - floor(log10(abs(values - 1))), 0), 6)
-    more[!are_ratios | values %in% c(1, NA)] <- 0
-    trimws(mapply(formatC, values, digits = digits + more, format = "g", flag = "#"))
-  }
+  number <- function(values) format_estimates(values, digits, if (are_ratios) values)
   cells <- cbind(
     class = table[["class"]],
     estimate = number(table$estimate),

@@ -75,31 +75,18 @@ stability_ranking <- function(selection, top) {
 #' @export
 plot.stability_selection <- function(x, top = NULL, ...) {
   shown <- stability_ranking(x, top)
-  labels <- shorten(shown$term, 0.4 * graphics::par("fin")[1], text_inches(0.8))
-  margins <- graphics::par("mai")
-  margins[2] <- max(text_inches(0.8)(labels)) + 0.25
-  margins[3] <- if (is.null(list(...)$main)) margins[4] else margins[3]
-  old <- graphics::par(mai = margins)
-  on.exit(graphics::par(old))
-  room <- graphics::par("pin")[2] / (1.6 * graphics::strheight("M", "inches", cex = 0.8))
-  shown <- utils::head(shown, max(floor(room), 1))
-  height <- rev(seq_len(nrow(shown)))
-  defaults <- list(
-    x = shown$probability,
-    y = height,
-    xlim = 0:1,
-    ylim = c(0.5, nrow(shown) + 0.5),
-    yaxt = "n",
-    xlab = "Selection probability",
-    ylab = "",
-    pch = ifelse(shown$selected, 16, 1),
-    col = ifelse(shown$selected, safe_colours(1), "grey40")
+  defaults <- list(xlim = 0:1, xlab = "Selection probability")
+  draw_named_points(
+    shown$term,
+    shown$probability,
+    shown$selected,
+    defaults,
+    ...,
+    .more = function(at, height) {
+      graphics::segments(0, height, shown$probability[at], height, col = "grey70", lty = 3)
+      graphics::abline(v = x$cutoff, lty = 2, col = safe_colours(2)[2])
+    }
   )
-  draw_with(graphics::plot, defaults, ...)
-  graphics::segments(0, height, shown$probability, height, col = "grey70", lty = 3)
-  graphics::abline(v = x$cutoff, lty = 2, col = safe_colours(2)[2])
-  left <- graphics::par("usr")[1] - graphics::xinch(0.1)
-  graphics::text(left, height, labels[seq_along(height)], adj = 1, cex = 0.8, xpd = TRUE)
   invisible(x)
 }
 
@@ -111,12 +98,7 @@ autoplot.stability_selection <- function(object, top = NULL, ...) {
   shown$place <- factor(rev(seq_len(nrow(shown))))
   ggplot2::ggplot(shown, mapping(x = "probability", y = "place", shape = "selected")) +
     ggplot2::geom_vline(xintercept = object$cutoff, linetype = 2, colour = safe_colours(2)[2]) +
-    ggplot2::geom_point(colour = safe_colours(1), show.legend = FALSE) +
-    ggplot2::scale_shape_manual(values = c(`TRUE` = 16, `FALSE` = 1)) +
-    ggplot2::scale_y_discrete(
-      labels = rev(elide(shown$term, 24)),
-      guide = ggplot2::guide_axis(check.overlap = TRUE)
-    ) +
+    named_point_layers(shown$term) +
     ggplot2::scale_x_continuous(limits = 0:1, breaks = c(0, 0.5, 1)) +
     ggplot2::labs(x = "Probability", y = NULL) +
     ggplot2::theme_bw()

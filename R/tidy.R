@@ -49,7 +49,7 @@ tidy.strongnet <- function(
   if (!is.null(gamma)) {
     abort("`gamma` needs `s`, the lambda at which to list the variables.")
   }
-  ratio <- read_exponentiate(exponentiate, x$settings)
+  ratio <- read_exponentiate(exponentiate, family_record(x$settings)$ratio)
   table_of <- function(beta) {
     entries <- coefficient_entries(beta, return_zeros)
     entries <- entries[order(entries[[1]], entries[[2]]), ]

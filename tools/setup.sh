@@ -12,7 +12,7 @@ case "${1:-run}" in
       r-cran-glasso r-cran-glmnet r-cran-huge r-cran-knitr r-cran-lintr r-cran-nnet
       r-cran-rmarkdown r-cran-testthat r-cran-tibble r-cran-withr
       r-cran-broom r-cran-igraph r-cran-plotmo r-cran-qgraph r-cran-statmod
-      r-cran-mice r-cran-proc r-cran-riskregression r-cran-rsample
+      r-cran-mice r-cran-proc r-cran-riskregression r-cran-rsample r-cran-sandwich
     )
     ;;
   bench)
