@@ -49,8 +49,11 @@ select_controls <- function(design, targets) {
   if (!is.null(design$response$strata)) {
     design$x <- centred_within(as.matrix(design$x), design$response$strata, weights)
   }
-  models <- lapply(targets, column_model, design = design, weights, without_targets)
-  sort(unique(c(for_outcome, unlist(plug_in_sets(models)))))
+  # Uneven weights leave fewer rows to show a confounder, so the rows' own weights are tried too.
+  for_targets <- lapply(list(weights, design$response$weights), function(weights) {
+    plug_in_sets(lapply(targets, column_model, design = design, weights, without_targets))
+  })
+  sort(unique(c(for_outcome, unlist(for_targets))))
 }
 
 # A stratified model compares rows only within their strata.
@@ -97,22 +100,76 @@ plug_in_sets <- function(models) {
     open <- open[has_changed]
     if (length(open) == 0) break
   }
+  with_forward_steps(sets, models, scores_at)
+}
+
+# A lasso's threshold is too high for a column that the selected ones mostly explain. So such
+# columns are added one at a time, while the score of what is new in them passes it (Kozbur, 2020).
+with_forward_steps <- function(sets, models, scores_at) {
+  open <- seq_along(models)
+  unexplained <- NULL
+  while (length(open)) {
+    scores <- scores_at(open, sets[open])
+    unexplained <- unexplained %||% unexplained_shares(models[[1]]$x, scores[[1]]$curvature)
+    added <- Map(models[open], scores, sets[open], f = function(model, scores, set) {
+      shares <- unexplained(set)
+      sizes <- abs(scores$value) / (scores$least_error * sqrt(shares) * relative_factors(model))
+      sizes[seq_along(sizes) %in% set | shares < 1e-6 | !is.finite(sizes)] <- 0
+      has_room <- length(set) < nrow(model$x) / 2 && !scores$is_exact
+      if (has_room && max(sizes) > noise_quantile(model)) {
+        which.max(sizes)
+      }
+    })
+    sets[open] <- Map(c, sets[open], added)
+    open <- open[lengths(added) > 0]
+  }
   sets
 }
 
+# A function of a set of columns: the share of each column's weighted variance that they leave.
+unexplained_shares <- function(x, weights) {
+  weights <- proportions(weights)
+  moments <- column_moments(x, weights)
+  known <- vector("list", ncol(x))
+  function(set) {
+    for (j in set[lengths(known[set]) == 0]) {
+      known[[j]] <<- as.vector(Matrix::crossprod(x, weights * (x[, j] - moments$means[j])))
+    }
+    cross <- matrix(as.double(unlist(known[set])), ncol(x))
+    factor <- independent_root(cross[set, , drop = FALSE])
+    if (length(factor$kept) == 0) {
+      return(rep(1, ncol(x)))
+    }
+    parts <- backsolve(factor$root, t(cross[, factor$kept, drop = FALSE]), transpose = TRUE)
+    pmax(1 - colSums(parts^2) / pmax(moments$spreads^2, 1e-300), 0)
+  }
+}
+
+are_candidates <- function(model) model$settings$factors > 0 & is.finite(model$settings$factors)
+
+relative_factors <- function(model) {
+  model$settings$factors / stats::median(model$settings$factors[are_candidates(model)])
+}
+
+# The largest of the candidates' standardized scores passes this by chance with a probability of at
+# most 0.1 / log(n).
+noise_quantile <- function(model) {
+  chance <- 0.1 / log(max(model$cluster %||% nrow(model$x)))
+  stats::qnorm(chance / (2 * sum(are_candidates(model))), lower.tail = FALSE)
+}
+
 with_plug_in_penalty <- function(model, scores) {
-  factors <- model$settings$factors
-  is_candidate <- factors > 0 & is.finite(factors)
-  units <- max(model$cluster %||% nrow(model$x))
-  chance <- 0.1 / log(units) / (2 * sum(is_candidate))
+  is_candidate <- are_candidates(model)
   typical <- stats::median(scores$error[is_candidate & scores$error > 0])
-  loadings <- pmax(scores$error / typical, 1e-3) * factors / stats::median(factors[is_candidate])
-  model$settings$factors <- ifelse(is_candidate, loadings, factors)
-  model$lambda <- plug_in_margin * stats::qnorm(chance, lower.tail = FALSE) * typical
+  loadings <- pmax(scores$error / typical, 1e-3) * relative_factors(model)
+  model$lambda <- plug_in_margin * noise_quantile(model) * typical
+  model$settings$factors[is_candidate] <- loadings[is_candidate]
   model
 }
 
 # The `value` of each centred column's score at the solution of `path`, and its standard `error`.
+# A column whose score comes from a few rows can never stand out against its robust error, so
+# `least_error` is that of equal variances where that is smaller.
 column_scores <- function(model, path, squares) {
   x <- model$x
   local <- local_fit(model, path)
@@ -132,10 +189,14 @@ column_scores <- function(model, path, squares) {
     variances <- pmax(variances, spread(local$least_variances))
   }
   errors <- sqrt(pmax(variances, 0))
-  is_candidate <- model$settings$factors > 0 & is.finite(model$settings$factors)
+  plain <- if (is.null(model$cluster)) {
+    spread(local$variances) * sum(local$residual^2) / sum(local$variances)
+  }
   list(
     value = product(x, local$residual),
     error = errors,
-    is_exact = isTRUE(path$dev_ratio > 1 - 1e-10) || !any(errors[is_candidate] > 0)
+    least_error = pmin(errors, sqrt(pmax(plain %||% Inf, 0))),
+    curvature = local$curvature,
+    is_exact = isTRUE(path$dev_ratio > 1 - 1e-10) || !any(errors[are_candidates(model)] > 0)
   )
 }

@@ -94,9 +94,11 @@ named columns, and its fit gives the weights for the others (Belloni, Chernozhuk
 2016).
 
 Each lasso sets its penalty just above the noise in each column's score, so no random numbers are
-used. A control whose \code{penalty.factor} is 0 is always kept. Keep the ones that you know to be
-confounders. If there are at most 50 columns, with at least ten rows or five events for each, all
-the controls are kept, as selecting among so few gains little and may miss a confounder.
+used. It can overlook a control that is correlated with the selected ones, or that matters in a
+few rows. So any control that then passes a test of the same strictness is added. A control whose
+\code{penalty.factor} is 0 is always kept. Keep the ones that you know to be confounders. If there are
+at most 50 columns, with at least ten rows or five events for each, all the controls are kept, as
+selecting among so few gains little and may miss a confounder.
 }
 
 \section{Every term}{

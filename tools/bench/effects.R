@@ -179,7 +179,7 @@ with_nodewise_kept <- function(is_wanted, code) {
 
 coverage <- function(name) {
   case <- cases[[name]]
-  set.seed(3)
+  set.seed(4)
   x <- scale(case[["x"]]())
   x <- matrix(x, nrow(x), dimnames = list(NULL, paste0("x", seq_len(ncol(x)))))
   methods <- list(strong_effects = by_strong_effects, refit = by_refit)
