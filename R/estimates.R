@@ -145,10 +145,10 @@ cox_deviance_estimate <- function(eta, response, ties) {
   new_estimate(mean_deviance(eta, response, weights, ties), influence, "log")
 }
 
-# A sample often lacks the rare, large errors that decide a mean of squares. Its upper limit takes
-# the multiple that holds 95% of any unimodal distribution (Vysochanskij and Petunin), and not the
-# normal's.
-heavy_tail_margin <- sqrt(4 / 9 / 0.05) / stats::qnorm(0.975)
+# This many times the normal's limits hold 95% of any unimodal distribution (Vysochanskij and
+# Petunin). A mean of squares needs that above, as a sample often lacks the rare, large errors that
+# decide it.
+unimodal_margin <- sqrt(4 / 9 / 0.05) / stats::qnorm(0.975)
 
 # The `estimate`, `lower` and `upper` of a 95% interval. `units` groups the rows that depend on each
 # other, and the variance is multiplied by `inflation`.
@@ -163,7 +163,8 @@ confidence_interval <- function(estimate, units, inflation = 1) {
     estimate$scale,
     identity = value + ends * error,
     log = value * exp(ends * error / max(value, 1e-300)),
-    heavy_tailed = value * exp(ends * c(1, heavy_tail_margin) * error / max(value, 1e-300)),
+    unimodal = value * exp(ends * unimodal_margin * error / max(value, 1e-300)),
+    heavy_tailed = value * exp(ends * c(1, unimodal_margin) * error / max(value, 1e-300)),
     proportion = wilson_interval(value, error, ends, count / inflation)
   )
   limits <- if (is.finite(value)) limits else c(NA, NA)

@@ -60,6 +60,7 @@ judge_fold <- function(cv, model, split, s, times) {
     link = matrix(own, nrow(own)),
     eta = matrix(scored_predictor(own, path$thresholds, family), nrow(own)),
     selected = selected,
+    spread = prediction_spread(eta, model),
     tuning = data.frame(
       alpha = at$fit$settings$alpha,
       lambda = unname(at$s),
@@ -79,6 +80,12 @@ judge_fold <- function(cv, model, split, s, times) {
     fold$risk <- matrix(1 - survival, length(split$test))
   }
   fold
+}
+
+# The root mean square of a model's linear predictor about its mean, over all the rows.
+prediction_spread <- function(eta, model) {
+  eta <- matrix(eta, nrow(eta)) - (model$offset %||% 0)
+  sqrt(mean(column_moments(eta, rep(1, nrow(eta)))$spreads^2))
 }
 
 # The log odds of each class, or the linear predictor of two, less its level in the training rows.

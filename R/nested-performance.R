@@ -29,6 +29,14 @@ variance_inflation <- function(splits) {
   1 + length(unique(unlist(lapply(splits, `[[`, "test")))) / mean(size("train"))
 }
 
+# How many times as widely the outer folds' models spread their predictions as the final one's
+# `path`.
+relative_shrinkage <- function(folds, path, model) {
+  eta <- linear_predictor(model$x, path, model$offset, model$resources$threads)
+  ratio <- sqrt(mean(vapply(folds, `[[`, 1, "spread")^2)) / prediction_spread(eta, model)
+  if (length(ever_active(path$beta)) && is.finite(ratio)) ratio else 1
+}
+
 nested_performance <- function(held_out, splits, model) {
   family <- scoring_family(model$settings, model$response)
   units <- independent_units(model)[held_out$rows]
@@ -42,7 +50,16 @@ nested_performance <- function(held_out, splits, model) {
       estimates$calibration_slope$value <- NA_real_
     }
     intervals <- lapply(unname(estimates), confidence_interval, units[used], inflation)
-    cbind(measure = names(estimates), do.call(rbind, intervals), class = class, time = time)
+    table <- cbind(
+      measure = names(estimates),
+      do.call(rbind, intervals),
+      class = class,
+      time = time
+    )
+    at <- table$measure == "calibration_slope"
+    table$lower[at] <- pmin(table$lower[at], table$lower[at] * held_out$shrinkage)
+    table$upper[at] <- pmax(table$upper[at], table$upper[at] * held_out$shrinkage)
+    table
   }
   tables <- if (family$is_survival) {
     survival_performance(held_out, model$settings, rows_of)
@@ -62,8 +79,12 @@ row_performance <- function(held_out, family, rows_of) {
       return(auc_estimate(held_out$score, y, weights))
     }
     errors <- as.vector(row_errors(measure, held_out$eta, y, family))
-    scale <- if (family$is_classifier || measure == "mae") "log" else "heavy_tailed"
-    mean_estimate(errors, weights, if (measure == "class") "proportion" else scale)
+    scale <- if (family$is_classifier) {
+      switch(measure, class = "proportion", mae = "unimodal", "log")
+    } else {
+      switch(measure, mae = "log", "heavy_tailed")
+    }
+    mean_estimate(errors, weights, scale)
   })
   if (!family$is_classifier) {
     return(list(rows_of(usual)))
@@ -135,10 +156,8 @@ prediction_table <- function(held_out, model) {
   table
 }
 
-selection_table <- function(folds, final, s) {
-  at <- read_tuning(final, s, NULL)
-  fit <- at$fit
-  in_final <- selected_variables(fit, suppressWarnings(path_at(fit, at$s, gamma = at$gamma)))
+selection_table <- function(folds, fit, path) {
+  in_final <- selected_variables(fit, path)
   picks <- unlist(lapply(folds, `[[`, "selected"))
   variables <- sort(union(picks, in_final))
   names <- if (is.null(fit$settings$layout)) fitted_names(fit) else term_names(fit$settings$layout)

@@ -48,8 +48,11 @@
 #' wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
 #' decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
 #' away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
-#' distribution. `vignette("answers")` shows how often they cover. They make no allowance for
-#' dependence over time.
+#' distribution. The same holds for both limits of the `mae` of probabilities, which jumps with the
+#' choice of lambda. A calibration slope grows as a model is shrunk, so its interval is stretched by
+#' as much as the final model's predictions are spread less, or more, than those of the outer folds.
+#' `vignette("answers")` shows how often they cover. They make no allowance for dependence over
+#' time.
 #'
 #' # Folds that you give
 #'
@@ -127,11 +130,14 @@ nestedcv.strongnet <- function(x, y, ..., s = c("lambda.1se", "lambda.min"), out
     list(folds = folds, final = final)
   })
   final <- with_doubts_raised(judged$final)
+  at <- read_tuning(final, s, NULL)
+  path <- suppressWarnings(path_at(at$fit, at$s, gamma = at$gamma))
   held_out <- pool_held_out(judged$folds, outer$splits, model)
+  held_out$shrinkage <- relative_shrinkage(judged$folds, path, model)
   result <- list(
     performance = nested_performance(held_out, outer$splits, model),
     predictions = prediction_table(held_out, model),
-    selection = selection_table(judged$folds, final, s),
+    selection = selection_table(judged$folds, at$fit, path),
     tuning = cbind(
       fold = names(outer$splits),
       do.call(rbind, lapply(judged$folds, `[[`, "tuning"))

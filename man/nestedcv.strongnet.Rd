@@ -119,8 +119,11 @@ therefore multiplied by \eqn{1 + K n_{test} / n_{train}} for \eqn{K} outer folds
 wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
 decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
 away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
-distribution. \code{vignette("answers")} shows how often they cover. They make no allowance for
-dependence over time.
+distribution. The same holds for both limits of the \code{mae} of probabilities, which jumps with the
+choice of lambda. A calibration slope grows as a model is shrunk, so its interval is stretched by
+as much as the final model's predictions are spread less, or more, than those of the outer folds.
+\code{vignette("answers")} shows how often they cover. They make no allowance for dependence over
+time.
 }
 
 \section{Folds that you give}{

@@ -9,7 +9,7 @@ cat("Largest KKT violation:", max(cv$strongnet.fit$kkt), "\n")
 
 png("strongnet-demo.png", width = 1500, height = 650, res = 140)
 par(mfrow = c(1, 2), mar = c(4, 4.5, 2, 1))
-plot(cv$strongnet.fit, label = TRUE)
+plot(cv$strongnet.fit, label = TRUE, standardize = TRUE)
 plot(cv)
 invisible(dev.off())
 cat("Wrote strongnet-demo.png\n")

@@ -45,7 +45,9 @@ fresh_performance <- function(result, x, y, offset, rows) {
     binomial = c(unlist(scores), scores$mse / 2, line(y, eta)),
     multinomial = {
       fitted <- predict(result, x, type = "response")[,, 1]
-      lines <- lapply(colnames(fitted), function(k) line(y == k, qlogis(fitted[, k])))
+      lines <- lapply(colnames(fitted), function(k) {
+        line(y == k, qlogis(pmin(pmax(fitted[, k], 1e-10), 1 - 1e-10)))
+      })
       c(unlist(scores), scores$mse, unlist(lines))
     },
     cox = {
