@@ -142,13 +142,10 @@ confusion.strongnet <- function(
   predicted <- predicted_class(test$eta, test$family)
   for_each_step(test, function(k) {
     counts <- table(Predicted = labelled(predicted[, k]), True = truth)
-    if (!is.null(weights)) {
-      counts[] <- tapply(
-        test$response$weights,
-        list(labelled(predicted[, k]), truth),
-        sum,
-        default = 0
-      )
+    if (!is.null(weights) || any(test$response$trials > 1 + 1e-9)) {
+      shares <- if (is.matrix(y)) y else cbind(1 - y, y)
+      is_predicted <- outer(predicted[, k], seq_along(classes), "==")
+      counts[] <- crossprod(is_predicted, shares * test$response$weights)
     }
     structure(counts, class = c("strongnet_confusion", "table"))
   })

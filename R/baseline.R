@@ -109,7 +109,7 @@ kept_baseline <- function(fit, s, gamma, times) {
     gap <- min(floor(place), length(fit$lambda) - 1)
     nodes <- if (gap == 0) 1 else (gap - 1) * steps + 1 + 0:steps
     along <- lagrange_weights((place - 1) * steps + 1, nodes)
-    near <- matrix(kept[,, nodes, ], shape[1] * shape[2])
+    near <- matrix(kept[TRUE, TRUE, nodes, ], shape[1] * shape[2])
     # Before the first event, the hazard is 0 for every solution.
     ifelse(near[, 1] == -Inf, -Inf, near %*% c(outer(along, lagrange_weights(gamma, gammas))))
   })

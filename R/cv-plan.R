@@ -87,24 +87,7 @@ read_plan <- function(model, splits, procedure) {
   tested <- vapply(splits, function(split) sum(model$response$weights[split$test] > 0), 1)
   fold_size <- sum(tested) / max(draw) / max(tabulate(draw)) / (model$settings$copies %||% 1)
   measure <- read_measure(procedure$type.measure, family$measures, fold_size)
-  grouped <- check_flag(procedure$grouped, "grouped")
-  are_independent <- !anyDuplicated(independent_units(model))
-  if (!grouped && !are_independent && is_per_row(measure, family)) {
-    abort(
-      "`grouped = FALSE` takes the rows to be independent, so it cannot be used with `cluster` or ",
-      "several imputations."
-    )
-  }
-  if (grouped && fold_size < 3 && are_independent && is_per_row(measure, family)) {
-    warn("The folds have fewer than 3 rows each, so `grouped = FALSE` is used.")
-    grouped <- FALSE
-  } else if (!grouped && fold_size < 10 && !family$is_sum_over_rows && measure == "deviance") {
-    warn(
-      "The folds have fewer than 10 rows each, too few for a Cox deviance of their own, so ",
-      "`grouped = TRUE` is used."
-    )
-    grouped <- TRUE
-  }
+  grouped <- read_grouped(procedure$grouped, model, measure, family, fold_size)
   alignment <- check_choice(procedure$alignment, "alignment", c("lambda", "fraction"))
   if (alignment == "fraction" && !is.null(model$grid$lambda)) {
     warn(
@@ -127,6 +110,28 @@ read_plan <- function(model, splits, procedure) {
     gamma = sort(unique(c(gamma, 1))),
     asked_gamma = gamma
   )
+}
+
+read_grouped <- function(grouped, model, measure, family, fold_size) {
+  grouped <- check_flag(grouped, "grouped")
+  are_independent <- !anyDuplicated(independent_units(model))
+  if (!grouped && !are_independent && is_per_row(measure, family)) {
+    abort(
+      "`grouped = FALSE` takes the rows to be independent, so it cannot be used with `cluster` or ",
+      "several imputations."
+    )
+  }
+  if (grouped && fold_size < 3 && are_independent && is_per_row(measure, family)) {
+    warn("The folds have fewer than 3 rows each, so `grouped = FALSE` is used.")
+    grouped <- FALSE
+  } else if (!grouped && fold_size < 10 && !family$is_sum_over_rows && measure == "deviance") {
+    warn(
+      "The folds have fewer than 10 rows each, too few for a Cox deviance of their own, so ",
+      "`grouped = TRUE` is used."
+    )
+    grouped <- TRUE
+  }
+  grouped
 }
 
 read_measure <- function(measure, available, fold_size) {

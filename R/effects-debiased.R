@@ -12,11 +12,12 @@ debiased_lasso <- function(design) {
   rows <- if (design$kind == "cox") sum(y[, ncol(y)]) else nrow(design$x)
   is_unpenalized <- all(design$settings$factors == 0)
   if (rows >= rows_to_invert * length(columns) || (is_unpenalized && rows > length(columns) + 1)) {
+    check_rows_left(design, length(columns))
     check_identified(design, columns, integer())
     # The step from any start gives least squares.
     is_refit <- is_unpenalized || design$kind == "gaussian"
     path <- if (is_refit) refit_on(list(design), list(columns))[[1]] else first_lasso(design)
-    found <- newton_step_estimates(design, path, columns, integer())
+    found <- newton_step_estimates(design, path, columns, integer(), is_refit)
     if (design$kind != "gaussian") {
       warn_if_too_large(design, length(columns), 1 / 2, "The model")
     }
@@ -45,7 +46,8 @@ check_nodewise <- function(design, rows) {
   }
   if (rows < 20 || sum(design$settings$factors == 0) > rows / 2) {
     abort(
-      "With more columns than half the rows, `x` needs 20 rows, and two for each unpenalized column."
+      "With more columns than half its rows, `x` needs at least 20 rows, and two for each ",
+      "unpenalized column. Name a few effects in `of`."
     )
   }
   check_memory(
@@ -75,6 +77,7 @@ first_lasso <- function(design) {
     run_procedure(procedure, list(design), list(plan), quote(cv.strongnet()))[[1]]
   })
   path <- interpolate_path(as_path(cv$strongnet.fit), cv$lambda.min)
+  path$dev_ratio <- cv$strongnet.fit$dev.ratio[cv$index[1]]
   replace(path, "beta", list(lapply(path$beta, Matrix::drop0)))
 }
 
@@ -116,10 +119,21 @@ nodewise_residuals <- function(design, weights) {
         report(max(batch) / count)
       }
       fitted <- linear_predictor(design$x, together, threads = design$resources$threads)
+      check_not_sums(design, batch, paths)
       as.matrix(design$x[, batch, drop = FALSE]) - by_response(fitted)[[1]]
     })
     do.call(cbind, residuals)
   })
+}
+
+# A column that its lasso explains with few others may be exactly a combination of those.
+check_not_sums <- function(design, columns, paths) {
+  for (k in seq_along(columns)) {
+    others <- ever_active(paths[[k]]$beta)
+    if (paths[[k]]$dev_ratio > 0.99 && length(others) < nrow(design$x) / 2) {
+      check_identified(design, columns[k], others)
+    }
+  }
 }
 
 # Sparse matrices of one column each, side by side.

@@ -3,7 +3,8 @@
 # that variable, its `spread`, and whether it `is_target`.
 
 effects_design <- function(model, of) {
-  columns <- describe_columns(model)
+  rows <- which(model$response$weights > 0)
+  columns <- describe_columns(model, rows)
   columns$is_target <- if (is.null(of)) TRUE else read_targets(of, columns)
   factors <- model$settings$factors %||% rep(1, ncol(model$x))
   if (!is.null(of) && any(columns$is_target & is.infinite(factors))) {
@@ -16,13 +17,12 @@ effects_design <- function(model, of) {
   # One level is estimated against the first only if the others stay in the model.
   factors[!is.null(of) & columns$unit %in% columns$unit[columns$is_target]] <- 0
   is_used <- is.finite(factors) & !(columns$is_reference & shares_a_target(model, columns))
-  rows <- which(model$response$weights > 0)
   x <- model$x[rows, is_used, drop = FALSE]
   check_numbers(if (is.matrix(x)) x else x@x, "x")
   columns <- columns[is_used, ]
   moments <- column_moments(x, model$response$weights[rows])
   varies <- moments$spreads > (if (is.matrix(x)) 1e-13 else 1e-7) * abs(moments$means)
-  report_constants(columns[!varies & columns$is_target, ], is.null(of) && any(varies))
+  report_constants(columns[!varies & columns$is_target, ], any(varies & columns$is_target))
   x <- standard_columns(x[, varies, drop = FALSE], moments$means[varies], moments$spreads[varies])
 
   design <- model[c("given_family", "settings", "grid", "resources", "relax")]
@@ -49,7 +49,7 @@ effects_design <- function(model, of) {
   )
 }
 
-describe_columns <- function(model) {
+describe_columns <- function(model, rows) {
   layout <- model$settings$layout
   count <- ncol(model$x)
   term <- colnames(model$x) %||% engine_numbered_names(count)
@@ -58,6 +58,13 @@ describe_columns <- function(model) {
   }
   unit <- rep(seq_along(layout$terms), term_widths(layout))
   first <- unlist(lapply(reference_moves(layout, TRUE), `[[`, "first"))
+  # A factor whose first level has no weight is stated against its first that has.
+  for (k in which(
+    lengths(layout$terms)[unit[first]] == 1 & !duplicated(first) & length(rows) < nrow(model$x)
+  )) {
+    levels <- which(unit == unit[first[k]])
+    first <- c(first, levels[Matrix::colSums(model$x[rows, levels, drop = FALSE]) > 0][1])
+  }
   data.frame(
     term,
     variable = term_names(layout)[unit],
@@ -122,15 +129,28 @@ report_constants <- function(constants, can_go_on) {
   }
 }
 
-refuse_determined <- function(design, columns) {
+refuse_determined <- function(design, columns, may_separate = FALSE) {
   abort(
     "The effect of ",
     quoted(design$columns$term[columns]),
     " cannot be estimated, because the other columns determine it",
     if (!is.null(design$response$strata)) " within the strata",
-    ". Leave out the columns that repeat it, in the formula or with `exclude`, or name other effects ",
-    "in `of`."
+    if (may_separate) ", or it separates `y`",
+    ". Leave out the columns that repeat it, in the formula or with `exclude`, or name other ",
+    "effects in `of`."
   )
+}
+
+check_rows_left <- function(design, size) {
+  if (size >= nrow(design$x) - 1) {
+    abort(
+      "The regression needs ",
+      size,
+      " column(s) for ",
+      nrow(design$x),
+      " rows, which leaves no rows to estimate the errors. Use more rows, or name fewer in `of`."
+    )
+  }
 }
 
 # A gaussian model of one of the design's columns on the others.
@@ -178,7 +198,7 @@ effective_rows <- function(design) {
   switch(
     design$kind,
     gaussian = length(y),
-    binomial = min(length(y), 2 * sum(trials * y), 2 * sum(trials * (1 - y))),
+    binomial = 2 * min(sum(trials * y), sum(trials * (1 - y))),
     poisson = min(length(y), 2 * sum(y > 0)),
     cox = min(nrow(y), 2 * sum(y[, ncol(y)]))
   )
@@ -186,13 +206,15 @@ effective_rows <- function(design) {
 
 warn_if_too_large <- function(design, size, share, what) {
   rows <- effective_rows(design)
-  if (size > share * rows) {
+  # A small table of large counts has its errors from the model.
+  is_table <- design$kind == "poisson" && sum(design$response$y) > 20 * size && size <= 10
+  if (size > share * rows && !is_table) {
     warn(
       what,
       " has ",
       size,
       " columns, which is too many for ",
-      if (rows < nrow(design$x)) paste(round(rows / 2), "events") else paste(rows, "rows"),
+      if (rows != nrow(design$x)) paste(round(rows / 2), "events") else paste(rows, "rows"),
       " for the theory to hold. The intervals may cover less often than they say."
     )
   }

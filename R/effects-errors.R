@@ -3,9 +3,9 @@
 # At the solution of `path`: the linear predictor `eta`, and each row's `residual` and `curvature`,
 # with weights that sum to 1. A Cox model's curvature is the expected number of events.
 #
-# `variances` are those of the residuals if the model is right, up to a constant. Outside least
-# squares that constant is known, and `least_variances` have it, or a smaller one if the residuals
-# ask for that.
+# `variances` are those of the residuals if the model is right, up to their `dispersion`. Outside
+# least squares that is 1, and `least_variances` have it, or a smaller one if the residuals ask for
+# that.
 local_fit <- function(model, path) {
   response <- model$response
   spec <- loss_spec(response, response$weights, model$settings)
@@ -19,19 +19,21 @@ local_fit <- function(model, path) {
   }
   variances <- curvature * spec$weights / pmax(response$trials %||% 1, 1)
   is_gaussian <- effects_family(model$settings) == "gaussian"
+  dispersion <- sum(residual^2) / sum(variances)
   list(
+    dispersion = dispersion,
     eta = eta,
     residual = residual,
     curvature = curvature,
     variances = variances,
-    least_variances = if (!is_gaussian) variances * min(sum(residual^2) / sum(variances), 1),
+    least_variances = if (!is_gaussian) variances * min(dispersion, 1),
     spec = c(spec, centre = TRUE, standardize = FALSE, intercept = TRUE)
   )
 }
 
 # The `controls` that are not combinations of one another. The `hessian` has a row for each of those
 # and then for each of the `targets`, which must add to them.
-independent_controls <- function(hessian, size, design, targets) {
+independent_controls <- function(hessian, size, design, targets, may_separate = FALSE) {
   of_targets <- nrow(hessian) - length(targets) + seq_along(targets)
   controls <- setdiff(seq_len(nrow(hessian)), of_targets)
   sizes <- function(at) rep(size, length(at))
@@ -45,7 +47,7 @@ independent_controls <- function(hessian, size, design, targets) {
   favour <- 1 + 1e-6 * seq_along(targets)
   kept <- independent_root(left, sizes(targets) * favour, 1e-10)$kept
   if (length(kept) < length(targets)) {
-    refuse_determined(design, setdiff(targets, targets[kept]))
+    refuse_determined(design, setdiff(targets, targets[kept]), may_separate)
   }
   sort(factor$kept)
 }
@@ -59,8 +61,14 @@ check_identified <- function(design, targets, controls) {
 }
 
 # The `targets` after a Newton step from `path` in them and the `controls`, with `robust_errors()`.
-newton_step_estimates <- function(design, path, targets, controls) {
+newton_step_estimates <- function(design, path, targets, controls, is_refit) {
   local <- local_fit(design, path)
+  if (design$kind != "gaussian" && path$dev_ratio > 0.99 && diff(range(local$eta)) > 15) {
+    abort(
+      "The columns separate `y`: they predict it almost perfectly, so the effects have no finite ",
+      "estimates. Leave out any column that is a consequence of the response."
+    )
+  }
   columns <- c(controls, targets)
   check_memory(
     memory_need(32 * nrow(design$x) * length(columns)),
@@ -69,7 +77,13 @@ newton_step_estimates <- function(design, path, targets, controls) {
   )
   x <- design$x[, columns, drop = FALSE]
   hessian <- information_matrix(x, local$eta, local$spec, design)
-  kept <- independent_controls(hessian, sum(local$curvature), design, targets)
+  kept <- independent_controls(
+    hessian,
+    sum(local$curvature),
+    design,
+    targets,
+    design$kind != "gaussian"
+  )
   kept <- c(kept, nrow(hessian) - length(targets) + seq_along(targets))
   # The columns, with a constant first if the model has one, are centred as the Hessian's are.
   x <- as.matrix(x) - rep(column_moments(x, local$spec$weights)$means, each = nrow(x))
@@ -86,33 +100,68 @@ newton_step_estimates <- function(design, path, targets, controls) {
   }
   whitened <- times(x, whitening)
   z <- times(whitened, own)
+  step <- colSums(z * local$residual)
+  if (is_refit && design$kind != "gaussian") {
+    warn_if_unbounded(design, targets, step)
+  }
   root <- if (design$kind == "cox") {
     cox_influence(z, local, design, length(kept))
   } else {
-    times(adjusted_scores(whitened, local, design), own)
+    times(adjusted_scores(whitened, own, local, design), own)
   }
   least <- if (design$kind == "cox") colSums(own^2) * sum(local$spec$weights^2)
   errors <- robust_errors(root, z, local, design, least)
   errors$df <- pmin(errors$df, nrow(x) - length(kept))
-  c(list(estimate = path$beta[[1]][targets, 1] + colSums(z * local$residual)), errors)
+  c(list(estimate = path$beta[[1]][targets, 1] + step), errors)
+}
+
+# At a finite optimum a Newton step is negligible. Towards an infinite one it moves the predictor by
+# 1.
+warn_if_unbounded <- function(design, targets, step) {
+  spans <- apply(design$x[, targets, drop = FALSE], 2, function(column) diff(range(column)))
+  if (any(abs(step) * spans > 0.3)) {
+    warn(
+      quoted(design$columns$term[targets[abs(step) * spans > 0.3]]),
+      " separates `y`, as a level without events does. So its effect has no finite estimate, and ",
+      "its interval and p-value say nothing."
+    )
+  }
 }
 
 # Each unit's score after the step, on columns whose Hessian is the identity. A fit is drawn towards
 # a unit by its leverage P, so its residuals are multiplied by (I - P)^(-1/2) (Bell and McCaffrey,
 # 2002).
-adjusted_scores <- function(whitened, local, design) {
+#
+# A leverage of 1 leaves no residual. Such a row is given the variance of the others, but nothing
+# can stand in for a cluster. `own` has a column for each target.
+adjusted_scores <- function(whitened, own, local, design) {
   step <- crossprod(whitened, local$residual)
   residual <- local$residual - local$curvature * drop(whitened %*% step)
-  undo <- function(leverage) ifelse(leverage < 1 - 1e-8, 1 / sqrt(pmax(1 - leverage, 1e-8)), 0)
+  is_whole <- function(leverage) leverage > 1 - 1e-8
+  undo <- function(leverage) ifelse(is_whole(leverage), 0, 1 / sqrt(pmax(1 - leverage, 1e-8)))
   if (is.null(design$cluster)) {
-    return(whitened * (residual * undo(local$curvature * rowSums(whitened^2))))
+    leverage <- local$curvature * rowSums(whitened^2)
+    residual <- residual * undo(leverage)
+    at <- is_whole(leverage)
+    residual[at] <- sqrt(local$variances[at] * sum(residual^2) / sum(local$variances[!at]))
+    return(whitened * residual)
   }
   scores <- rowsum(whitened * residual, design$cluster)
   members <- split(seq_along(residual), design$cluster)
+  hidden <- numeric(ncol(own))
   for (k in seq_along(members)) {
     rows <- members[[k]]
     parts <- svd(whitened[rows, , drop = FALSE] * sqrt(local$curvature[rows]), nu = 0)
     scores[k, ] <- parts$v %*% (undo(parts$d^2) * crossprod(parts$v, scores[k, ]))
+    hidden <- hidden + colSums(crossprod(parts$v[, is_whole(parts$d^2), drop = FALSE], own)^2)
+  }
+  if (any(hidden > 0.1 * colSums(own^2))) {
+    abort(
+      "The effect of ",
+      quoted(design$columns$term[design$columns$is_target][hidden > 0.1 * colSums(own^2)]),
+      " rests on a single `cluster`, so it cannot be told from that cluster's own noise. Use ",
+      "smaller clusters, or name other effects in `of`."
+    )
   }
   scores
 }

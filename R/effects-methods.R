@@ -67,15 +67,18 @@ describe_effects <- function(object) {
   } else {
     sentence("rows in ", object$clusters, " clusters")
   }
-  c(method, sentence("Robust standard errors, from ", object$nobs, " ", errors, "."))
+  outcome <- if (length(object$outcome)) {
+    paste0("The effects are on the odds of \"", object$outcome, "\".")
+  }
+  c(method, outcome, sentence("Robust standard errors, from ", object$nobs, " ", errors, "."))
 }
 
 #' @rdname summary.strong_effects
 #' @export
-print.strong_effects <- function(x, digits = 3, ..., top = 30) {
+print.strong_effects <- function(x, digits = 3, ..., top = 30, level = 0.95, exponentiate = FALSE) {
   default_nulls(print.strong_effects)
   print_call(x$call, x$na.action)
-  print(summary(x), digits = digits, ..., top = top)
+  print(summary(x, level = level, exponentiate = exponentiate), digits = digits, ..., top = top)
   invisible(x)
 }
 
@@ -104,6 +107,7 @@ print.summary.strong_effects <- function(x, digits = 3, ..., top = 30) {
     if (is.null(about$ratio)) number(shown$std.error),
     number(shown$conf.low),
     number(shown$conf.high),
+    round(shown$df),
     p_value(shown$p.value),
     if (nrow(x) > 1) p_value(shown$adj.p.value)
   )
@@ -111,6 +115,7 @@ print.summary.strong_effects <- function(x, digits = 3, ..., top = 30) {
     "estimate",
     if (is.null(about$ratio)) "std.error",
     limit_names(about$level),
+    "df",
     "p.value"
   )
   dimnames(cells) <- list(shown$term, c(titles, if (nrow(x) > 1) about$adjust))
@@ -168,6 +173,11 @@ confint.strong_effects <- function(object, parm, level = 0.95, ...) {
   limits <- cbind(table$conf.low, table$conf.high)
   dimnames(limits) <- list(table$term, limit_names(level))
   parm <- given("parm", environment()) %||% seq_len(nrow(table))
+  if (is.character(parm)) {
+    parm <- unlist(lapply(parm, function(name) {
+      if (name %in% table$variable) table$term[table$variable == name] else name
+    }))
+  }
   unknown <- setdiff(parm, if (is.numeric(parm)) seq_len(nrow(table)) else table$term)
   if (length(unknown)) {
     abort("`parm` has ", quoted(unknown), ", which is not among the estimated effects.")
@@ -180,7 +190,7 @@ confint.strongnet <- function(object, parm, level = 0.95, ...) {
   abort(
     "A penalized fit has no confidence intervals, because its coefficients are shrunk and its ",
     "variables were chosen with the same data. Refitting those variables does not mend that. For ",
-    "intervals that allow for both, use `strong_effects()`."
+    "intervals that allow for both, see `?strong_effects`."
   )
 }
 

@@ -69,6 +69,14 @@ forest_picture <- function(object, level, exponentiate, standardize, top) {
       object$spreads
   }
   rows <- leading_effects(effects_table(object, level, exponentiate), top)
+  if (exponentiate) {
+    # An interval without bounds runs just past all the others.
+    columns <- c("estimate", "conf.low", "conf.high")
+    values <- unlist(rows[columns])
+    ends <- range(values[abs(log(values)) < 15], 1) * c(1 / 2, 2)
+    rows$estimate[rows$estimate < ends[1] | rows$estimate > ends[2]] <- NA
+    rows[columns] <- lapply(rows[columns], function(column) pmin(pmax(column, ends[1]), ends[2]))
+  }
   rows$is_marked <- rows$adj.p.value < 0.05
   noun <- if (exponentiate) sub("ratios", "ratio", object$ratio %||% "ratio") else "effect"
   list(
@@ -80,7 +88,10 @@ forest_picture <- function(object, level, exponentiate, standardize, top) {
       if (standardize) " per standard deviation",
       ", with its ",
       100 * level,
-      "% interval"
+      "% interval",
+      if (nrow(rows) < nrow(object$effects)) {
+        sentence(" (top ", nrow(rows), " of ", nrow(object$effects), ")")
+      }
     )
   )
 }

@@ -6,8 +6,10 @@ plug_in_margin <- 1.1
 most_plug_in_rounds <- 15
 # The first estimate of the noise comes from a fit with this many columns.
 starting_columns <- 5
-# So few columns, with this many rows for each, cost less to keep than a missed confounder would.
-most_unselected <- c(columns = 50, rows_each = 10)
+# Up to the first of these counts, columns cost less to keep than a missed confounder would. Up to
+# the second, that holds if each has `rows_to_keep` rows.
+most_unselected <- c(10, 50)
+rows_to_keep <- 10
 
 double_selection <- function(design) {
   targets <- which(design$columns$is_target)
@@ -17,21 +19,17 @@ double_selection <- function(design) {
     check_identified(design, targets, controls)
   }
   selected <- controls
-  most <- min(most_unselected[["columns"]], effective_rows(design) / most_unselected[["rows_each"]])
-  if (any(factors > 0) && length(factors) > most) {
+  size <- sum(!design$columns$is_reference)
+  most <- min(max(effective_rows(design) / rows_to_keep, most_unselected[1]), most_unselected[2])
+  if (any(factors > 0) && size > min(most, nrow(design$x) - 3)) {
     selected <- setdiff(select_controls(design, targets), targets)
   }
   columns <- c(targets, selected)
-  if (length(columns) >= nrow(design$x) - 1) {
-    abort(
-      "The named and the kept columns are ",
-      length(columns),
-      " in all, which leaves no rows to estimate their errors. Name fewer in `of`, or leave it out."
-    )
-  }
+  size <- min(size, length(columns))
+  check_rows_left(design, size)
   path <- refit_on(list(design), list(columns))[[1]]
-  found <- newton_step_estimates(design, path, targets, selected)
-  warn_if_too_large(design, length(columns), 1 / 4, "The final regression")
+  found <- newton_step_estimates(design, path, targets, selected, is_refit = TRUE)
+  warn_if_too_large(design, size, 1 / 4, "The final regression")
   c(found, list(selected = selected, method = "double selection"))
 }
 
@@ -189,9 +187,9 @@ column_scores <- function(model, path, squares) {
     variances <- pmax(variances, spread(local$least_variances))
   }
   errors <- sqrt(pmax(variances, 0))
-  plain <- if (is.null(model$cluster)) {
-    spread(local$variances) * sum(local$residual^2) / sum(local$variances)
-  }
+  # Where rows count many trials, their own scatter would hide an omitted column.
+  dispersion <- min(local$dispersion, if (any(model$response$trials > 1)) 1)
+  plain <- if (is.null(model$cluster)) dispersion * spread(local$variances)
   list(
     value = product(x, local$residual),
     error = errors,

@@ -42,10 +42,9 @@
 #'
 #' These are robust to unequal variances, and with `cluster` to any dependence within a cluster.
 #' After a regression or an inverse Hessian they are those that the sandwich package calls HC2, and
-#' for a Cox model those of `coxph(robust = TRUE)`, enlarged for the number of coefficients. Weights
-#' are taken as sampling weights, so give counts of trials as a two-column `y`. Outside the gaussian
-#' family, a standard error is never less than the model itself implies, because a robust one is far
-#' too small for a group that happens to have no events.
+#' for a Cox model those of `coxph(robust = TRUE)`, enlarged for the number of coefficients. Outside
+#' the gaussian family, a standard error is never less than the model itself implies, because a
+#' robust one is far too small for a group that happens to have no events.
 #'
 #' Intervals and tests use the t distribution, with Satterthwaite's degrees of freedom. These are
 #' few when a few rows or clusters decide an effect.
@@ -61,18 +60,24 @@
 #' * With more columns than rows, and strong correlations among them, a true effect is covered less
 #'   often than an effect of 0.
 #'
-#' A variable that the others determine has no effect of its own, and is refused. So are the other
-#' families, and a Cox model without `of` that has fewer than two events for each column. For those,
+#' A variable that the others determine has no effect of its own, and is refused. With more columns
+#' than rows, that can be seen only if a few others determine it. An effect that the clusters
+#' determine, and a response that is separated, are refused too. So are the other families, and a
+#' Cox model without `of` that has fewer than two events for each column. For those,
 #' [stability_selection()] can still say which variables matter. Imputed values are refused too, as
 #' the intervals would ignore their uncertainty.
 #'
 #' @inheritParams strongnet
 #' @param x The predictors: a numeric matrix, a sparse matrix, a data frame or a formula.
 #' @param family A string: `"gaussian"`, `"binomial"`, `"poisson"` or `"cox"`. The family objects of
-#'   the first three are accepted with their default links.
+#'   the first three are accepted with their default links, and so are their quasi forms. As in
+#'   glmnet, `"binomial"` models the second of two columns, and ties are Breslow's unless you set
+#'   `cox.ties`.
 #' @param ... The arguments `data`, `subset`, `na.action`, `penalty.factor`, `exclude`, `cox.ties`,
 #'   `tol`, `maxit`, `threads` and `trace.it` of [strongnet()]. In an interactive session, long work
 #'   shows a progress bar unless `trace.it` is 0.
+#' @param weights A numeric vector of non-negative sampling weights, one for each row. They are not
+#'   frequencies: for counts, give a two-column `y`, or repeat the rows.
 #' @param of A character vector that names terms or columns, or a numeric vector of column numbers.
 #'   With `NULL`, every term is estimated.
 #' @param cluster A vector that gives the cluster of each row, for the standard errors. For a
@@ -84,7 +89,8 @@
 #'   \item{`effects`}{A data frame with each `term`, the `variable` that it belongs to, its
 #'     `estimate`, `std.error`, t `statistic`, degrees of freedom (`df`), `p.value` and
 #'     `adj.p.value`.}
-#'   \item{`joint`}{A data frame with an F test for each variable that has several columns.}
+#'   \item{`joint`}{A data frame with an F test for each variable that has several columns. If a
+#'   level has too few rows for that, the `statistic` is `NA` and the p-value is Bonferroni's.}
 #'   \item{`selected`}{The names of the controls that were kept, or without `of` those of the
 #'     columns that the first lasso selected.}
 #'   \item{`method`}{`"double selection"`, `"inverse Hessian"` or `"nodewise lasso"`.}
@@ -133,6 +139,7 @@ strong_effects <- function(
   default_nulls(strong_effects)
   frame <- strongnet_frame(x = x, y = y, family = family, ...)
   check_effects_arguments(frame)
+  check_effects_family(read_family(frame$family))
   adjust <- check_choice(adjust, "adjust", stats::p.adjust.methods)
   model <- read_model(frame, parent.frame(), environment())
   check_effects_model(model)
@@ -149,6 +156,8 @@ strong_effects <- function(
       nobs = nrow(design$x),
       clusters = if (!is.null(design$cluster)) max(design$cluster),
       adjust = adjust,
+      outcome = modelled_class(model),
+      is_formula = !is.null(model$settings$layout$expressions),
       candidates = sum(!design$columns$is_target),
       ratio = family_record(model$settings)$ratio,
       na.action = model$na_action,
@@ -180,21 +189,25 @@ check_effects_arguments <- function(frame) {
   }
 }
 
-check_effects_model <- function(model) {
-  if (is.na(effects_family(model$settings))) {
+check_effects_family <- function(settings) {
+  if (is.na(effects_family(settings))) {
     abort(
       "`strong_effects()` has no intervals for the `family` ",
-      quoted(family_record(model$settings)$label),
+      quoted(family_record(settings)$label),
       ", but only for \"gaussian\", \"binomial\", \"poisson\" and \"cox\". Recode `y` for one of ",
       "those, or use `stability_selection()`."
     )
   }
+}
+
+check_effects_model <- function(model) {
   if (is_source(model$x)) {
     abort("`strong_effects()` needs `x` in memory. Read the columns with `as.matrix()`.")
   }
   if (is.function(model$penalty$exclude) || is.function(model$penalty$factors)) {
     abort(
-      "`exclude` and `penalty.factor` cannot be functions, as the intervals would ignore their choice."
+      "`exclude` and `penalty.factor` cannot be functions, as the intervals would ignore their ",
+      "choice."
     )
   }
   if (!is_centred(model$settings)) {
@@ -206,6 +219,19 @@ check_effects_model <- function(model) {
   )
   if (fit_spec(model)$is_constant) {
     abort(family_record(model$settings)$when_constant, ", so there are no effects to estimate.")
+  }
+}
+
+# The name of the class whose odds are modelled, if it has one.
+modelled_class <- function(model) {
+  y <- model$original_y
+  if (effects_family(model$settings) != "binomial") {
+    return(NULL)
+  }
+  if (NCOL(y) == 2 && model$settings$family == "glm") {
+    colnames(y)[1]
+  } else {
+    model$response$classnames[2]
   }
 }
 
@@ -251,20 +277,25 @@ effects_tables <- function(found, design, adjust) {
   )
 }
 
-# Wald's statistic, referred to Hotelling's distribution. It is NA where the covariance is too
-# poorly known for that many columns.
+# Wald's statistic, referred to Hotelling's distribution. Where a column's variance is too poorly
+# known for that, as with a level of a few rows, the p-value is Bonferroni's.
 joint_test <- function(effects, root) {
   count <- nrow(effects)
-  known <- mean(effects$df)
+  known <- min(effects$df)
   correlation <- crossprod(root / rep(effects$std.error, each = nrow(root)))
-  wald <- or_null(sum(effects$statistic * solve(correlation, effects$statistic)))
-  left <- if (!is.null(wald) && known > count - 1) known - count + 1 else NA_real_
-  statistic <- (wald %||% NA) * left / known / count
-  data.frame(
+  wald <- if (known > count + 2) {
+    or_null(sum(effects$statistic * solve(correlation, effects$statistic)))
+  }
+  left <- if (is.null(wald)) NA_real_ else known - count + 1
+  test <- data.frame(
     variable = effects$variable[1],
-    statistic,
-    num.df = count,
-    den.df = left,
-    p.value = stats::pf(statistic, count, left, lower.tail = FALSE)
+    statistic = (wald %||% NA) * left / known / count
   )
+  test[c("num.df", "den.df")] <- list(count, left)
+  test$p.value <- if (is.null(wald)) {
+    min(count * effects$p.value, 1)
+  } else {
+    stats::pf(test$statistic, count, left, lower.tail = FALSE)
+  }
+  test
 }

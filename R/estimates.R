@@ -51,7 +51,10 @@ logistic_estimate <- function(design, offset, y, weights) {
     family = stats::quasibinomial(),
     control = list(epsilon = 1e-10, maxit = 50)
   ))
-  if (is.null(fit) || !fit$converged || anyNA(fit$coefficients) || fit$deviance < 1e-6) {
+  is_seen <- min(sum(weights * y > 0), sum(weights * (1 - y) > 0)) >= 3
+  is_found <- !is.null(fit) &&
+    isTRUE(fit$converged && all(abs(fit$coefficients) < 1e3) && fit$deviance > 1e-6)
+  if (!is_seen || !is_found) {
     return(new_estimate(NA_real_, NA_real_, "identity"))
   }
   inverse <- or_null(solve(crossprod(design, fit$weights * design))[, ncol(design)])

@@ -34,7 +34,7 @@ new_family_record <- function(settings) {
     has_intercept = TRUE, # without one, the loss ignores a constant in the linear predictor
     is_over_classes = FALSE, # a linear predictor for each class, whose common part has no effect
     scores_both_classes = FALSE,
-    log_probabilities = NULL, # of the classes, from the linear predictor and the family's thresholds
+    log_probabilities = NULL, # of the classes, from the linear predictor and its thresholds
     row_errors = list(), # for the measures that it defines in its own way; see `row_errors()`
     label_classes = function(index, classes) replace(index, TRUE, classes[index]),
     joins_responses = function(is_asked) FALSE, # whether a column's coefficients form one group

@@ -6,7 +6,7 @@ read_column <- function(y, name, ..., lower = -Inf) {
       "`",
       name,
       "` holds labels, but this family needs numbers. To predict classes, set `family` to ",
-      "\"binomial\" or \"multinomial\"."
+      if (is.ordered(y)) "\"ordinal\"." else "\"binomial\" or \"multinomial\"."
     )
   }
   if (NCOL(y) != 1) {

@@ -109,7 +109,7 @@ check_not_special <- function(variable, scope) {
         "The formula has `",
         name,
         "()`, which is not supported.",
-        if (name == "cluster") " To keep rows together in the folds, use the argument `cluster`."
+        if (name == "cluster") " Use the argument `cluster`."
       )
     }
   }

@@ -60,7 +60,7 @@ judge_fold <- function(cv, model, split, s, times) {
     link = matrix(own, nrow(own)),
     eta = matrix(scored_predictor(own, path$thresholds, family), nrow(own)),
     selected = selected,
-    spread = prediction_spread(eta, model),
+    spread = prediction_spread(eta, model, unique(unlist(split[c("train", "test")]))),
     tuning = data.frame(
       alpha = at$fit$settings$alpha,
       lambda = unname(at$s),
@@ -82,9 +82,9 @@ judge_fold <- function(cv, model, split, s, times) {
   fold
 }
 
-# The root mean square of a model's linear predictor about its mean, over all the rows.
-prediction_spread <- function(eta, model) {
-  eta <- matrix(eta, nrow(eta)) - (model$offset %||% 0)
+# The root mean square of a model's linear predictor about its mean, over some `rows`.
+prediction_spread <- function(eta, model, rows) {
+  eta <- take_rows(matrix(eta, nrow(eta)) - (model$offset %||% 0), rows)
   sqrt(mean(column_moments(eta, rep(1, nrow(eta)))$spreads^2))
 }
 

@@ -33,7 +33,8 @@ variance_inflation <- function(splits) {
 # `path`.
 relative_shrinkage <- function(folds, path, model) {
   eta <- linear_predictor(model$x, path, model$offset, model$resources$threads)
-  ratio <- sqrt(mean(vapply(folds, `[[`, 1, "spread")^2)) / prediction_spread(eta, model)
+  final <- prediction_spread(eta, model, which(model$response$weights > 0))
+  ratio <- sqrt(mean(vapply(folds, `[[`, 1, "spread")^2)) / final
   if (length(ever_active(path$beta)) && is.finite(ratio)) ratio else 1
 }
 

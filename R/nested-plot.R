@@ -137,7 +137,7 @@ roc_points <- function(outcome, family) {
 }
 
 calibration_points <- function(outcome, family) {
-  count <- min(max(nrow(outcome) %/% 20, 3), 10)
+  count <- min(max(nrow(outcome) %/% 40, 3), 10)
   groups <- ceiling(count * rank(outcome$predicted, ties.method = "min") / nrow(outcome))
   points <- lapply(unname(split(outcome, groups)), function(group) {
     observed <- if (family$is_survival) {

@@ -187,15 +187,11 @@ final_call <- function(call, procedure) {
 # The outer `splits`, the `plans` of their inner loops, and the labels of both where they have any.
 # Every random draw is made here, so none depends on how the work is shared out.
 plan_outer_folds <- function(given, procedure) {
-  model <- procedure$model
   outer <- read_outer_folds(given, procedure)
-  plans <- without_repeated_warnings("In the inner loops: ", {
-    lapply(outer$splits, function(split) {
-      model$response$weights <- weights_on(model, split$train)
-      inner <- splits_within(procedure$splits, split$train)
-      if (is.null(procedure$splits) || length(inner) >= 2) draw_plan(procedure, model, split$train)
-    })
-  })
+  plans <- without_repeated_warnings(
+    "In the inner loops: ",
+    lapply(outer$splits, plan_inner_loop, procedure)
+  )
   is_kept <- lengths(plans) > 0
   if (sum(is_kept) < 2) {
     abort("Fewer than 2 outer folds have inner `splits` within their training rows. Give more.")
@@ -218,6 +214,14 @@ plan_outer_folds <- function(given, procedure) {
     foldid = outer$foldid,
     inner_foldid = if (!is.null(plans[is_kept][[1]]$foldid)) inner_foldid[is_kept]
   )
+}
+
+# NULL if too few of the splits that were given lie within the training rows.
+plan_inner_loop <- function(split, procedure) {
+  model <- procedure$model
+  model$response$weights <- weights_on(model, split$train)
+  inner <- splits_within(procedure$splits, split$train)
+  if (is.null(procedure$splits) || length(inner) >= 2) draw_plan(procedure, model, split$train)
 }
 
 read_outer_folds <- function(given, procedure) {

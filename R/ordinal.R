@@ -15,12 +15,13 @@
 #' thresholds are equal, or infinite if it is the first or the last level.
 #'
 #' `predict()` gives \eqn{\eta} for `type = "link"`, and the probability of each level for
-#' `"response"`. For `"class"`, it gives the most probable level, as an ordered factor with a column
-#' for each value of `s`.
+#' `"response"`. For `"class"`, it gives the most probable level, as an ordered factor. With several
+#' values of `s`, that is a data frame of them.
 #'
 #' The measures of [cv.strongnet()] are `"deviance"`, `"class"` and `"mae"`. The last is the mean
 #' number of levels between the most probable level and the true one. With `keep = TRUE`,
-#' `fit.preval` holds the log probability of each level.
+#' `fit.preval` holds the log probability of each level. [assess.strongnet()] takes those or the
+#' probabilities themselves, as the linear predictor alone is not enough.
 #'
 #' The model supposes that a variable multiplies the odds of a higher level by the same amount at
 #' every threshold. To check that, compare its cross-validated deviance with that of
@@ -31,8 +32,8 @@
 #' @examples
 #' housing <- MASS::housing
 #' fit <- strongnet(Sat ~ Infl + Type + Cont, housing, family = "ordinal", weights = Freq)
-#' summary(fit, s = "bic", reference = TRUE, exponentiate = TRUE)
-#' predict(fit, housing[c(1, 9), ], s = "bic", type = "response")
+#' summary(fit, s = 0.005, reference = TRUE, exponentiate = TRUE)
+#' predict(fit, housing[c(1, 9), ], s = 0.005, type = "response")
 #' @name ordinal-family
 NULL
 
@@ -44,15 +45,21 @@ ordinal_record <- function() {
     measures = c("deviance", "class", "mae"),
     row_deviance = class_deviance,
     row_errors = list(deviance = level_deviances, mae = level_distances),
-    label_classes = function(index, classes) {
-      structure(index, levels = classes, class = c("ordered", "factor"))
-    },
+    label_classes = ordered_classes,
     has_intercept = FALSE,
     null_curvature = function(means) (1 - sum(means^3)) / 3,
     likelihood = class_likelihood,
     ratio = "odds ratios of a higher level"
   )
   c(classifier_record(), own)
+}
+
+# An ordered factor, or a data frame of one for each column of `index`.
+ordered_classes <- function(index, classes) {
+  columns <- lapply(asplit(unname(index), 2), function(column) {
+    structure(as.vector(column), levels = classes, class = c("ordered", "factor"))
+  })
+  if (length(columns) == 1) columns[[1]] else list2DF(stats::setNames(columns, colnames(index)))
 }
 
 read_levels <- function(y, name, weights, classnames = NULL) {

@@ -30,7 +30,7 @@ draw_named_points <- function(.names, .values, .are_filled, .defaults, ..., .mor
 # The same in ggplot2, for a plot whose `shape` is whether a point is filled.
 named_point_layers <- function(names) {
   list(
-    ggplot2::geom_point(colour = safe_colours(1), show.legend = FALSE),
+    ggplot2::geom_point(colour = safe_colours(1), show.legend = FALSE, na.rm = TRUE),
     ggplot2::scale_shape_manual(values = c(`TRUE` = 16, `FALSE` = 1)),
     ggplot2::scale_y_discrete(
       labels = rev(elide(names, 24)),

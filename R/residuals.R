@@ -171,8 +171,8 @@ predict_fitted <- function(at, x, offset, type) {
   offset <- fitted_rows(fit, match_rows(offset, row_labels(x), "offset", matches_rows(fit)))
   values <- predict.strongnet(fit, fitted_rows(fit, x), at$s, type, FALSE, offset, gamma = at$gamma)
   rows <- fitted_row_count(fit)
-  if (nrow(values) != rows) {
-    abort("`x` must have the ", rows, " rows that were fitted, not ", nrow(values), ".")
+  if (NROW(values) != rows) {
+    abort("`x` must have the ", rows, " rows that were fitted, not ", NROW(values), ".")
   }
   values
 }

@@ -35,8 +35,8 @@ read_table_request <- function(object, s, gamma, dots, reference, exponentiate) 
       any(which(are_dummies(settings$layout)) %in% ever_active(at$path$beta))
   ) {
     warn(
-      "A factor has a coefficient for every level, so only the ratios between its estimates have a ",
-      "meaning. Add `reference = TRUE` for the ratios against its first level."
+      "A factor has a coefficient for every level, so only the ratios between its estimates have ",
+      "a meaning. Add `reference = TRUE` for the ratios against its first level."
     )
   }
   at
@@ -198,6 +198,8 @@ print.strongnet_selected <- function(x, digits = 3, ..., top = 30) {
 # Ratios get enough decimals to show how far `ratios` are from 1. That is NULL for other estimates.
 format_estimates <- function(values, digits, ratios = NULL) {
   cells <- sub("[.]$", "", trimws(formatC(values, digits, format = "g", flag = "#")))
+  is_whole <- which(abs(values) >= 10^(digits - 1) & abs(values) < 1e7)
+  cells[is_whole] <- sprintf("%.0f", values[is_whole])
   is_near <- which(abs(ratios - 1) < 0.1 & ratios != 1 & abs(values - 1) < 0.9)
   decimals <- pmin(digits - 2 - floor(log10(abs(ratios[is_near] - 1))), 9)
   replace(cells, is_near, sprintf("%.*f", as.integer(decimals), values[is_near]))

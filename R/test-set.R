@@ -93,7 +93,10 @@ given_predictions <- function(values, family, times) {
   if (is.null(times)) {
     family <- family_record(settings)
     test$classnames <- if (family$has_many_responses || has_thresholds(family)) colnames(values)
-    return(c(test, list(eta = values)))
+    return(c(
+      test,
+      list(eta = if (has_thresholds(family)) as_log_probabilities(values) else values)
+    ))
   }
   if (any(values < 0 | values > 1, na.rm = TRUE)) {
     abort("With `times`, `object` must be a fit, or survival probabilities from 0 to 1.")
@@ -102,6 +105,20 @@ given_predictions <- function(values, family, times) {
     check_count(NCOL(values), "object", length(times), "`times`", "column")
   }
   c(test, list(survival = values))
+}
+
+# Probabilities by row, class and perhaps lambda, or their logs.
+as_log_probabilities <- function(values) {
+  logs <- if (all(values >= 0, na.rm = TRUE)) pmax(log(values), least_log_probability) else values
+  shape <- c(NROW(values), NCOL(values), length(values) / NROW(values) / NCOL(values))
+  totals <- Reduce(`+`, by_response(array(exp(logs), shape)))
+  if (any(abs(totals - 1) > 0.01, na.rm = TRUE)) {
+    abort(
+      "For this `family`, `object` must be a fit, or the probability of each level or its log. ",
+      "The linear predictor says nothing without the thresholds."
+    )
+  }
+  logs
 }
 
 check_response_count <- function(eta, count) {

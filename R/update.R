@@ -3,7 +3,8 @@
 #' Runs the call that made a fit again, with the changes that you give. The data are looked up by
 #' their names in that call, so they must still exist.
 #'
-#' @param object A fit from [strongnet()] or [cv.strongnet()].
+#' @param object A result of [strongnet()], [cv.strongnet()], [nestedcv.strongnet()] or
+#'   [strong_effects()].
 #' @param formula A new formula, for a fit that was made from one. On each side of it, `.` stands
 #'   for what was there before.
 #' @param ... Named arguments to add to the call or to replace in it. An argument given as `NULL` is
@@ -19,7 +20,8 @@ update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
   # The default method would look for an argument called `formula`; here that is `x`.
   default_nulls(update.strongnet)
   call <- object$call
-  is_formula <- !is.null(check_fit(object, "object")$settings$layout$expressions)
+  is_formula <- object[["is_formula"]] %||%
+    !is.null(check_fit(object[["final"]] %||% object, "object")$settings$layout$expressions)
   if (!missing(formula) && !is.null(formula)) {
     if (!is_formula) {
       abort("`formula` can only update a fit that was made from a formula.")
@@ -48,5 +50,11 @@ update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
 #' @method update cv.strongnet
 #' @export
 update.cv.strongnet <- update.strongnet
+
+#' @export
+update.nestedcv.strongnet <- update.strongnet
+
+#' @export
+update.strong_effects <- update.strongnet
 
 put_for_dot <- function(expression, value) do.call(substitute, list(expression, list(. = value)))

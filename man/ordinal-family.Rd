@@ -20,12 +20,13 @@ A level that has no training rows is kept, and is predicted with a probability o
 thresholds are equal, or infinite if it is the first or the last level.
 
 \code{predict()} gives \eqn{\eta} for \code{type = "link"}, and the probability of each level for
-\code{"response"}. For \code{"class"}, it gives the most probable level, as an ordered factor with a column
-for each value of \code{s}.
+\code{"response"}. For \code{"class"}, it gives the most probable level, as an ordered factor. With several
+values of \code{s}, that is a data frame of them.
 
 The measures of \code{\link[=cv.strongnet]{cv.strongnet()}} are \code{"deviance"}, \code{"class"} and \code{"mae"}. The last is the mean
 number of levels between the most probable level and the true one. With \code{keep = TRUE},
-\code{fit.preval} holds the log probability of each level.
+\code{fit.preval} holds the log probability of each level. \code{\link[=assess.strongnet]{assess.strongnet()}} takes those or the
+probabilities themselves, as the linear predictor alone is not enough.
 
 The model supposes that a variable multiplies the odds of a higher level by the same amount at
 every threshold. To check that, compare its cross-validated deviance with that of
@@ -34,8 +35,8 @@ every threshold. To check that, compare its cross-validated deviance with that o
 \examples{
 housing <- MASS::housing
 fit <- strongnet(Sat ~ Infl + Type + Cont, housing, family = "ordinal", weights = Freq)
-summary(fit, s = "bic", reference = TRUE, exponentiate = TRUE)
-predict(fit, housing[c(1, 9), ], s = "bic", type = "response")
+summary(fit, s = 0.005, reference = TRUE, exponentiate = TRUE)
+predict(fit, housing[c(1, 9), ], s = 0.005, type = "response")
 }
 \references{
 McCullagh (1980). Regression models for ordinal data. \emph{Journal of the Royal

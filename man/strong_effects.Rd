@@ -38,7 +38,9 @@ Leave \code{y} out when \code{x} is a formula. If \code{x} is on disk, the rows 
 of the fit.}
 
 \item{family}{A string: \code{"gaussian"}, \code{"binomial"}, \code{"poisson"} or \code{"cox"}. The family objects of
-the first three are accepted with their default links.}
+the first three are accepted with their default links, and so are their quasi forms. As in
+glmnet, \code{"binomial"} models the second of two columns, and ties are Breslow's unless you set
+\code{cox.ties}.}
 
 \item{...}{The arguments \code{data}, \code{subset}, \code{na.action}, \code{penalty.factor}, \code{exclude}, \code{cox.ties},
 \code{tol}, \code{maxit}, \code{threads} and \code{trace.it} of \code{\link[=strongnet]{strongnet()}}. In an interactive session, long work
@@ -47,8 +49,8 @@ shows a progress bar unless \code{trace.it} is 0.}
 \item{of}{A character vector that names terms or columns, or a numeric vector of column numbers.
 With \code{NULL}, every term is estimated.}
 
-\item{weights}{A numeric vector of non-negative weights, one for each row. A row with a weight of
-0 is left out.}
+\item{weights}{A numeric vector of non-negative sampling weights, one for each row. They are not
+frequencies: for counts, give a two-column \code{y}, or repeat the rows.}
 
 \item{offset}{A numeric vector that is added to the linear predictor. With several classes or
 responses, it is a matrix with a column for each.}
@@ -65,7 +67,8 @@ A list of class \code{"strong_effects"}, with these fields:
 \item{\code{effects}}{A data frame with each \code{term}, the \code{variable} that it belongs to, its
 \code{estimate}, \code{std.error}, t \code{statistic}, degrees of freedom (\code{df}), \code{p.value} and
 \code{adj.p.value}.}
-\item{\code{joint}}{A data frame with an F test for each variable that has several columns.}
+\item{\code{joint}}{A data frame with an F test for each variable that has several columns. If a
+level has too few rows for that, the \code{statistic} is \code{NA} and the p-value is Bonferroni's.}
 \item{\code{selected}}{The names of the controls that were kept, or without \code{of} those of the
 columns that the first lasso selected.}
 \item{\code{method}}{\code{"double selection"}, \code{"inverse Hessian"} or \code{"nodewise lasso"}.}
@@ -116,10 +119,9 @@ the true effects. Their time grows with the square of the number of columns.
 \section{Standard errors}{
 These are robust to unequal variances, and with \code{cluster} to any dependence within a cluster.
 After a regression or an inverse Hessian they are those that the sandwich package calls HC2, and
-for a Cox model those of \code{coxph(robust = TRUE)}, enlarged for the number of coefficients. Weights
-are taken as sampling weights, so give counts of trials as a two-column \code{y}. Outside the gaussian
-family, a standard error is never less than the model itself implies, because a robust one is far
-too small for a group that happens to have no events.
+for a Cox model those of \code{coxph(robust = TRUE)}, enlarged for the number of coefficients. Outside
+the gaussian family, a standard error is never less than the model itself implies, because a
+robust one is far too small for a group that happens to have no events.
 
 Intervals and tests use the t distribution, with Satterthwaite's degrees of freedom. These are
 few when a few rows or clusters decide an effect.
@@ -137,8 +139,10 @@ set every \code{penalty.factor} to 0.
 often than an effect of 0.
 }
 
-A variable that the others determine has no effect of its own, and is refused. So are the other
-families, and a Cox model without \code{of} that has fewer than two events for each column. For those,
+A variable that the others determine has no effect of its own, and is refused. With more columns
+than rows, that can be seen only if a few others determine it. An effect that the clusters
+determine, and a response that is separated, are refused too. So are the other families, and a
+Cox model without \code{of} that has fewer than two events for each column. For those,
 \code{\link[=stability_selection]{stability_selection()}} can still say which variables matter. Imputed values are refused too, as
 the intervals would ignore their uncertainty.
 }

@@ -13,7 +13,7 @@
 \usage{
 \method{summary}{strong_effects}(object, ..., level = 0.95, exponentiate = FALSE)
 
-\method{print}{strong_effects}(x, digits = 3, ..., top = 30)
+\method{print}{strong_effects}(x, digits = 3, ..., top = 30, level = 0.95, exponentiate = FALSE)
 
 \method{coef}{strong_effects}(object, ...)
 

@@ -10,7 +10,8 @@
 \method{update}{cv.strongnet}(object, formula, ..., evaluate = TRUE)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=strongnet]{strongnet()}} or \code{\link[=cv.strongnet]{cv.strongnet()}}.}
+\item{object}{A result of \code{\link[=strongnet]{strongnet()}}, \code{\link[=cv.strongnet]{cv.strongnet()}}, \code{\link[=nestedcv.strongnet]{nestedcv.strongnet()}} or
+\code{\link[=strong_effects]{strong_effects()}}.}
 
 \item{formula}{A new formula, for a fit that was made from one. On each side of it, \code{.} stands
 for what was there before.}

@@ -156,8 +156,14 @@ test_that("a level without events gets a wide interval, not a narrow one", {
   d <- data.frame(group = rep(c("a", "b"), c(980, 20)), noise = rnorm(1000))
   d$y <- rbinom(1000, 1, 0.04 * (d$group == "a"))
   for (of in list(NULL, "group")) {
-    expect_gt(strong_effects(y ~ ., d, "binomial", of = of)$effects$p.value[1], 0.2)
+    expect_gt(quietly(strong_effects(y ~ ., d, "binomial", of = of))$effects$p.value[1], 0.2)
   }
+  expect_warned(strong_effects(y ~ ., d, "binomial", of = "group"), "\"groupb\" separates `y`")
+  d$noise <- d$noise / 10 + d$y
+  d$time <- rank(d$noise)
+  expect_refused(strong_effects(y ~ noise, d, "binomial"), "separate `y`")
+  expect_refused(strong_effects(y ~ noise + group, d, "binomial", of = "group"), "separate `y`")
+  expect_refused(strong_effects(Surv(time) ~ time + group, d, "cox", of = "group"), "separate")
 })
 
 test_that("what cannot be estimated or covered is refused by name", {
@@ -198,7 +204,7 @@ test_that("what cannot be estimated or covered is refused by name", {
   expect_refused(run(cluster = site), "at least 3 clusters")
   expect_refused(run(exclude = function(x) 1), "cannot be functions")
   expect_refused(strong_effects(replace(wide, 1, NA), rnorm(30)), "missing value")
-  expect_refused(confint(strongnet(wide, rnorm(30))), "strong_effects()")
+  expect_refused(confint(strongnet(wide, rnorm(30))), "strong_effects")
 })
 
 test_that("its tables and plots agree with one another", {
@@ -210,7 +216,8 @@ test_that("its tables and plots agree with one another", {
   at_p <- confint(effects, "stageII", level = 1 - table$p.value[2])
   expect_lt(min(abs(at_p)), 1e-8)
   expect_false("conf.low" %in% names(tidy.strong_effects(effects, conf.int = FALSE)))
-  expect_refused(confint(effects, "stage"), "not among")
+  expect_refused(confint(effects, "stag"), "not among")
+  expect_equal(nrow(confint(effects, "stage")), 2)
   expect_output(print(effects), "Joint tests")
   expect_output(print(summary(effects, exponentiate = TRUE), top = 2), "odds ratios.*The 2 of 4")
   single <- strong_effects(event ~ age + stage + marker, visits(), "binomial", of = "stageIII")
@@ -219,4 +226,62 @@ test_that("its tables and plots agree with one another", {
   expect_silent(plot(effects, exponentiate = TRUE, standardize = TRUE, main = "Risk"))
   expect_silent(print(autoplot.strong_effects(effects, exponentiate = TRUE)))
   expect_output(quietly(strong_effects(noise(30, 40), rnorm(30), trace.it = 1)), "100%")
+})
+
+test_that("a table of counts keeps its confounders", {
+  table <- as.data.frame(UCBAdmissions[1, , ])
+  table$rejected <- c(UCBAdmissions[2, , ])
+  peer <- glm(cbind(Freq, rejected) ~ Gender + Dept, binomial, table)
+  effects <- strong_effects(cbind(rejected, Freq) ~ Gender + Dept, table, "binomial", of = "Gender")
+  expect_close(coef(effects), coef(peer)[2], 1e-7)
+  expect_output(print(effects), "odds of \"Freq\"")
+  long <- as.data.frame(UCBAdmissions)
+  weighted <- quietly(strong_effects(
+    Admit ~ Gender + Dept,
+    long,
+    "binomial",
+    of = "Gender",
+    weights = Freq
+  ))
+  expect_close(coef(weighted), -coef(peer)[2], 1e-7)
+  wide <- cbind(model.matrix(peer)[, -1], noise(12, 60))
+  found <- quietly(strong_effects(wide, cbind(table$rejected, table$Freq), "binomial", of = 1))
+  expect_true(any(startsWith(found$selected, "Dept")))
+})
+
+test_that("small levels and single clusters give no false certainty", {
+  set.seed(1)
+  d <- data.frame(level = factor(rep(1:4, c(60, 30, 4, 1))))
+  p_values <- replicate(60, strong_effects(y ~ level, transform(d, y = rnorm(95)))$joint$p.value)
+  expect_lte(mean(p_values < 0.05), 0.1)
+  d$y <- rnorm(95)
+  expect_equal(
+    errors_of(strong_effects(y ~ level, d))[3],
+    sqrt(diag(vcov(lm(y ~ level, d))))[4],
+    tolerance = 0.05
+  )
+  expect_refused(
+    strong_effects(weight ~ Time + Diet, ChickWeight, cluster = Diet),
+    "a single `cluster`"
+  )
+  within <- strong_effects(
+    weight ~ Time + Chick,
+    ChickWeight,
+    of = "Time",
+    cluster = Chick,
+    penalty.factor = c(0, 0)
+  )
+  expect_close(coef(within), coef(lm(weight ~ Time + Chick, ChickWeight))[2], 1e-8)
+  x <- noise(40, 60)
+  expect_refused(strong_effects(cbind(x, x[, 1] + x[, 2]), rnorm(40)), "cannot be estimated")
+})
+
+test_that("rows of weight 0 are left out, even if they make up a level", {
+  d <- visits()
+  for (absent in c("I", "II")) {
+    run <- function(...) quietly(strong_effects(level ~ stage + age, d, of = "stage", ...))$effects
+    expect_equal(run(weights = 1 * (d$stage != absent)), run(subset = d$stage != absent))
+  }
+  effects <- strong_effects(level ~ age, d)
+  expect_equal(names(coef(update(effects, . ~ . + marker))), c("age", "marker"))
 })

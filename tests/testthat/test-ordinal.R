@@ -139,6 +139,13 @@ test_that("the response may take any of its forms, and reversing it changes the 
     tol = 1e-9
   )
   expect_close(coef(fit_with(data, y = counts, lambda = long$lambda)), coef(long), 1e-7)
+  counted <- fit_with(data, y = counts)
+  table <- confusion.strongnet(counted, data$x, counts, s = 0.01)
+  expect_equal(
+    1 - sum(diag(table)) / sum(counts),
+    c(assess.strongnet(counted, data$x, counts, s = 0.01)$class),
+    ignore_attr = TRUE
+  )
   expect_refused(fit_with(data, y = as.character(data$y)), "order is unknown")
   expect_refused(fit_with(data, y = level / 2), "whole numbers")
   expect_refused(fit_with(data, y = replace(data$y, 1, NA)), "missing value")
@@ -159,7 +166,7 @@ test_that("predictions are the linear predictor, the probabilities and an ordere
   chances <- plain_probabilities(eta, coefficients[1:3])
   expect_close(at("response"), chances, 1e-12)
   expect_equal(colnames(at("response")), levels(data$y))
-  expect_equal(at("class")[, 1], ordered(levels(data$y)[max.col(chances)], levels(data$y)))
+  expect_equal(at("class"), ordered(levels(data$y)[max.col(chances)], levels(data$y)))
   expect_equal(dim(at("class", c(0.1, 0.01))), c(150, 2))
   scores <- assess.strongnet(fit, data$x, data$y, s = 0.033, gamma = 0.3)
   own <- cbind(1:150, as.integer(data$y))
@@ -213,7 +220,14 @@ test_that("cross-validation equals a plain loop, where a fold lacks a level too"
     expect_close(short$cvm, cv$cvm[seq_along(short$cvm)], 1e-8)
   }
   fit <- cv$strongnet.fit
-  chances <- predict(fit, data$x, 0.02, "response")[,, 1]
+  chances <- drop(predict(fit, data$x, 0.02, "response"))
+  scores <- function(values) assess.strongnet(values, newy = data$y, family = "ordinal")
+  expect_close(
+    unlist(scores(chances)),
+    unlist(assess.strongnet(fit, data$x, data$y, s = 0.02)),
+    1e-12
+  )
+  expect_refused(scores(predict(fit, data$x)), "probability of each level")
   expect_equal(unname(colSums(chances) == 0), as.vector(table(data$y) == 0))
   expect_close(rowSums(chances), rep(1, 80), 1e-12)
   dropped <- fit_with(data, y = droplevels(data$y), lambda = lambda, tol = 1e-9)

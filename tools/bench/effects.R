@@ -134,8 +134,12 @@ by_refit <- function(data, case, ...) {
   kept <- unlist(predict(cv, type = "nonzero"))
   table <- matrix(c(0, 0, 1), ncol(data$x), 3, byrow = TRUE)
   if (length(kept)) {
-    x <- data$x[, kept]
-    fit <- if (case$family == "cox") survival::coxph(data$y ~ x) else glm(data$y ~ x, case$family)
+    data$x <- data$x[, kept]
+    fit <- if (case$family == "cox") {
+      survival::coxph(data$y ~ data$x)
+    } else {
+      glm(data$y ~ data$x, case$family)
+    }
     own <- utils::tail(cbind(coef(fit), sqrt(diag(vcov(fit)))), length(kept))
     table[kept, ] <- cbind(
       own[, 1] + outer(own[, 2], c(-1.96, 1.96)),
@@ -240,7 +244,10 @@ coverage <- function(name) {
 # lassos, each of which hdi cross-validates as `lasso.proj()` does.
 speed <- function() {
   cps <- hdm_data("cps2012")
-  others <- "(widowed + divorced + separated + nevermarried + hsd08 + hsd911 + hsg + cg + ad + mw + so + we + exp1 + exp2 + exp3)"
+  others <- paste(
+    "(widowed + divorced + separated + nevermarried + hsd08 + hsd911 + hsg + cg + ad +",
+    "mw + so + we + exp1 + exp2 + exp3)"
+  )
   x <- model.matrix(as.formula(paste0("~ -1 + female + female:", others, " + ", others, "^2")), cps)
   x <- scale(x[, apply(x, 2, var) > 0], scale = FALSE)
   of <- grep("female", colnames(x))

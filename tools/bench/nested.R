@@ -44,7 +44,7 @@ fresh_performance <- function(result, x, y, offset, rows) {
     family(result$final),
     binomial = c(unlist(scores), scores$mse / 2, line(y, eta)),
     multinomial = {
-      fitted <- predict(result, x, type = "response")[,, 1]
+      fitted <- drop(predict(result, x, type = "response"))
       lines <- lapply(colnames(fitted), function(k) {
         line(y == k, qlogis(pmin(pmax(fitted[, k], 1e-10), 1 - 1e-10)))
       })
