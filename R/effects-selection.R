@@ -102,7 +102,7 @@ plug_in_sets <- function(models) {
 }
 
 # A lasso's threshold is too high for a column that the selected ones mostly explain. So such
-# columns are added one at a time, while the score of what is new in them passes it (Kozbur, 2020).
+# columns are added one at a time, while the score of what is new in them passes it.
 with_forward_steps <- function(sets, models, scores_at) {
   open <- seq_along(models)
   unexplained <- NULL

@@ -22,9 +22,9 @@
 #' Each lasso sets its penalty just above the noise in each column's score, so no random numbers are
 #' used. It can overlook a control that is correlated with the selected ones, or that matters in a
 #' few rows. So any control that then passes a test of the same strictness is added. A control whose
-#' `penalty.factor` is 0 is always kept. Keep the ones that you know to be confounders. If there are
-#' at most 50 columns, with at least ten rows or five events for each, all the controls are kept, as
-#' selecting among so few gains little and may miss a confounder.
+#' `penalty.factor` is 0 is always kept. Keep the ones that you know to be confounders. All the
+#' controls are kept if there are at most ten columns, or at most 50 with ten rows or five events
+#' for each. Selecting among so few gains little, and may miss a confounder.
 #'
 #' # Every term
 #'
@@ -102,13 +102,13 @@
 #' high-dimensional controls. *Review of Economic Studies*, 81(2), 608-650.
 #'
 #' Belloni, Chernozhukov and Wei (2016). Post-selection inference for generalized linear models with
-#' many controls. *Journal of Business and Economic Statistics*, 34(4), 606-619.
+#' many controls. *Journal of Business and Economic Statistics*.
 #'
 #' van de Geer, Buhlmann, Ritov and Dezeure (2014). On asymptotically optimal confidence regions and
 #' tests for high-dimensional models. *Annals of Statistics*, 42(3), 1166-1202.
 #'
 #' Xia, Nan and Li (2023). Debiased lasso for generalized linear models with a diverging number of
-#' covariates. *Biometrics*, 79(1), 344-357.
+#' covariates. *Biometrics*.
 #'
 #' Zhang and Zhang (2014). Confidence intervals for low dimensional parameters in high dimensional
 #' linear models. *Journal of the Royal Statistical Society B*, 76(1), 217-242.

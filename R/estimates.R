@@ -29,7 +29,7 @@ auc_estimate <- function(score, y, weights) {
 }
 
 # The logistic regression of `y` on the predicted log odds gives the slope, which should be 1. With
-# the slope held at 1 it gives the intercept, which should be 0 (Van Calster and others, 2019).
+# the slope held at 1 it gives the intercept, which should be 0.
 calibration_estimates <- function(probability, y, weights) {
   log_odds <- stats::qlogis(pmin(pmax(probability, 1e-10), 1 - 1e-10))
   list(
@@ -63,7 +63,7 @@ logistic_estimate <- function(design, offset, y, weights) {
 }
 
 # Whether each row had its event by `time`. One that was censored before then has no weight, and the
-# others are weighted by the inverse of their chance of not having been (Graf and others, 1999).
+# others are weighted by the inverse of their chance of not having been.
 outcome_by <- function(time, response) {
   stops <- response$y[, 1]
   is_event <- response$y[, 2] > 0

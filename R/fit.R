@@ -150,7 +150,9 @@ warn_if_separated <- function(path, model, culprits = "The unpenalized predictor
   model$grid <- list(lambda = 0)
   model$settings$nonconvex <- NULL
   model$settings$tol <- max(100 * model$settings$tol, 1e-2)
-  if (all(path$lambda > 0)) {
+  # Unpenalized columns that separate y leave no score for the others, so the path has only lambda =
+  # 0.
+  if (all(path$lambda > 0) || (isTRUE(path$null_lambda == 0) && any(model$settings$factors == 0))) {
     model$settings$factors <- ifelse(model$settings$factors == 0, 1, Inf)
     model$settings$tol <- 1e-4
     eta <- centred_fit(fit_path(model))

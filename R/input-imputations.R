@@ -1,5 +1,5 @@
 # Several completed copies of one data frame, as multiple imputation gives. They are stacked, and
-# each of the m copies has weight 1/m (Wood, White and Royston, 2008).
+# each of the m copies has weight 1/m.
 
 # The copies, or NULL if `data` is not of that kind. A formula may name the entries of a list.
 read_imputations <- function(data, formula = NULL, name = "data") {

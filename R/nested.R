@@ -45,14 +45,16 @@
 #' any. The folds share most of their training rows, so that alone would be too small. It is
 #' therefore multiplied by \eqn{1 + K n_{test} / n_{train}} for \eqn{K} outer folds, which is about
 #' 2.1 for ten (Nadeau and Bengio, 2003). With many more rows than columns the intervals are then
-#' wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
-#' decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
-#' away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
-#' distribution. The same holds for both limits of the `mae` of probabilities, which jumps with the
-#' choice of lambda. A calibration slope grows as a model is shrunk, so its interval is stretched by
-#' as much as the final model's predictions are spread less, or more, than those of the outer folds.
-#' `vignette("answers")` shows how often they cover. They make no allowance for dependence over
-#' time.
+#' wider than they need be. They make no allowance for dependence over time. `vignette("answers")`
+#' shows how often they cover.
+#'
+#' Three kinds of interval are wider still:
+#' * A mean of squares, or the deviance of a measurement or a count, may be decided by rare errors
+#'   that the sample lacks. Its upper limit is 2.98 standard errors away on the log scale, which by
+#'   the inequality of Vysochanskij and Petunin holds for any unimodal distribution.
+#' * The `mae` of probabilities jumps with the choice of lambda, so both its limits are that far.
+#' * A calibration slope grows as a model is shrunk. Its interval is stretched by as much as the
+#'   final model's predictions are spread less, or more, than those of the outer folds.
 #'
 #' # Folds that you give
 #'
@@ -74,12 +76,11 @@
 #'   `splits`.
 #' @return A list of class `"nestedcv.strongnet"`, with these fields:
 #'   \describe{
-#'   \item{`performance`}{A data frame with a row for each `measure`, and its `estimate`, `lower`
-#'   and
-#'     `upper`. Where they apply, it also has the columns `class` and `time`.}
+#'   \item{`performance`}{A data frame with a row for each `measure`, and its `estimate`,
+#'     `lower` and `upper`. Where they apply, it also has the columns `class` and `time`.}
 #'   \item{`predictions`}{A data frame of the held-out predictions. It has each `row` of the data,
 #'     its outer `fold`, `weight` and `observed` response, its linear predictor (`link`) and
-#'     `fitted` mean or probability, and where they apply its `score`, and its `risk` by each of
+#'     `fitted` mean or probability, and where they apply its `score`, its `risk` by each of
 #'     `times`, its `cluster` and its `imputation`.}
 #'   \item{`selection`}{A data frame of each `variable` that was ever selected, the `frequency` with
 #'     which the outer folds selected it, and whether it is in the `final` model.}

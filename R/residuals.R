@@ -2,7 +2,8 @@
 #'
 #' A fit does not keep its data, so you must pass the data that were fitted to these functions. Rows
 #' that a formula's `subset` or `na.action` left out of the fit are left out here too. With
-#' `na.action = na.exclude`, the rows with missing values are kept, and their results are `NA`.
+#' `na.action = na.exclude`, `fitted()` and `residuals()` keep the rows with missing values, and
+#' give them `NA`.
 #'
 #' @param object A fit from [strongnet()] or [cv.strongnet()].
 #' @param x The predictors that were fitted, or the data frame if the fit was made from a formula.

@@ -51,12 +51,11 @@ workers of \code{future::plan()}.}
 \value{
 A list of class \code{"nestedcv.strongnet"}, with these fields:
 \describe{
-\item{\code{performance}}{A data frame with a row for each \code{measure}, and its \code{estimate}, \code{lower}
-and
-\code{upper}. Where they apply, it also has the columns \code{class} and \code{time}.}
+\item{\code{performance}}{A data frame with a row for each \code{measure}, and its \code{estimate},
+\code{lower} and \code{upper}. Where they apply, it also has the columns \code{class} and \code{time}.}
 \item{\code{predictions}}{A data frame of the held-out predictions. It has each \code{row} of the data,
 its outer \code{fold}, \code{weight} and \code{observed} response, its linear predictor (\code{link}) and
-\code{fitted} mean or probability, and where they apply its \code{score}, and its \code{risk} by each of
+\code{fitted} mean or probability, and where they apply its \code{score}, its \code{risk} by each of
 \code{times}, its \code{cluster} and its \code{imputation}.}
 \item{\code{selection}}{A data frame of each \code{variable} that was ever selected, the \code{frequency} with
 which the outer folds selected it, and whether it is in the \code{final} model.}
@@ -116,14 +115,18 @@ Its variance comes from the spread among the held-out rows, or among the cluster
 any. The folds share most of their training rows, so that alone would be too small. It is
 therefore multiplied by \eqn{1 + K n_{test} / n_{train}} for \eqn{K} outer folds, which is about
 2.1 for ten (Nadeau and Bengio, 2003). With many more rows than columns the intervals are then
-wider than they need be. A mean of squares, or the deviance of a measurement or a count, may be
-decided by rare errors that the sample lacks. Its upper limit is therefore 2.98 standard errors
-away on the log scale, which by the inequality of Vysochanskij and Petunin needs no normal
-distribution. The same holds for both limits of the \code{mae} of probabilities, which jumps with the
-choice of lambda. A calibration slope grows as a model is shrunk, so its interval is stretched by
-as much as the final model's predictions are spread less, or more, than those of the outer folds.
-\code{vignette("answers")} shows how often they cover. They make no allowance for dependence over
-time.
+wider than they need be. They make no allowance for dependence over time. \code{vignette("answers")}
+shows how often they cover.
+
+Three kinds of interval are wider still:
+\itemize{
+\item A mean of squares, or the deviance of a measurement or a count, may be decided by rare errors
+that the sample lacks. Its upper limit is 2.98 standard errors away on the log scale, which by
+the inequality of Vysochanskij and Petunin holds for any unimodal distribution.
+\item The \code{mae} of probabilities jumps with the choice of lambda, so both its limits are that far.
+\item A calibration slope grows as a model is shrunk. Its interval is stretched by as much as the
+final model's predictions are spread less, or more, than those of the outer folds.
+}
 }
 
 \section{Folds that you give}{

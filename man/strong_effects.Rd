@@ -99,9 +99,9 @@ named columns, and its fit gives the weights for the others (Belloni, Chernozhuk
 Each lasso sets its penalty just above the noise in each column's score, so no random numbers are
 used. It can overlook a control that is correlated with the selected ones, or that matters in a
 few rows. So any control that then passes a test of the same strictness is added. A control whose
-\code{penalty.factor} is 0 is always kept. Keep the ones that you know to be confounders. If there are
-at most 50 columns, with at least ten rows or five events for each, all the controls are kept, as
-selecting among so few gains little and may miss a confounder.
+\code{penalty.factor} is 0 is always kept. Keep the ones that you know to be confounders. All the
+controls are kept if there are at most ten columns, or at most 50 with ten rows or five events
+for each. Selecting among so few gains little, and may miss a confounder.
 }
 
 \section{Every term}{
@@ -163,13 +163,13 @@ Belloni, Chernozhukov and Hansen (2014). Inference on treatment effects after se
 high-dimensional controls. \emph{Review of Economic Studies}, 81(2), 608-650.
 
 Belloni, Chernozhukov and Wei (2016). Post-selection inference for generalized linear models with
-many controls. \emph{Journal of Business and Economic Statistics}, 34(4), 606-619.
+many controls. \emph{Journal of Business and Economic Statistics}.
 
 van de Geer, Buhlmann, Ritov and Dezeure (2014). On asymptotically optimal confidence regions and
 tests for high-dimensional models. \emph{Annals of Statistics}, 42(3), 1166-1202.
 
 Xia, Nan and Li (2023). Debiased lasso for generalized linear models with a diverging number of
-covariates. \emph{Biometrics}, 79(1), 344-357.
+covariates. \emph{Biometrics}.
 
 Zhang and Zhang (2014). Confidence intervals for low dimensional parameters in high dimensional
 linear models. \emph{Journal of the Royal Statistical Society B}, 76(1), 217-242.

@@ -266,3 +266,16 @@ test_that("a hundred levels, and a level for every row, are fitted", {
     expect_lte(max(plain_ordinal_kkt(fit_with(data), data$x, data$y)), 1e-4)
   }
 })
+
+test_that("an unpenalized column that separates the levels is reported, as for two classes", {
+  need("MASS")
+  for (family in c("binomial", "ordinal")) {
+    texts <- warnings_of(strongnet(
+      low ~ bwt + age,
+      MASS::birthwt,
+      family,
+      penalty.factor = c(0, 1)
+    ))
+    expect_match(texts, "separate `y`", all = FALSE)
+  }
+})
