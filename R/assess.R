@@ -71,17 +71,18 @@ assess.strongnet <- function(
     }
     structure(values, names = test$steps, measure = unname(measure_title(measure, family)))
   })
-  c(scores, if (!is.null(test$survival)) assess_risks(test))
+  c(scores, if (!is.null(test$survival)) assess_risks(test, !is.null(times)))
 }
 
 # Each measure is a vector over the lambdas, or with several times a matrix with a row for each.
-assess_risks <- function(test) {
+assess_risks <- function(test, is_asked) {
   if (!can_score_risks(test$response)) {
     abort("`times` needs right-censored test rows, and cannot score (start, stop] data.")
   }
   obstacle <- unlist(lapply(test$times, obstacle_to_scoring, test$response))
   if (length(obstacle)) {
-    abort(obstacle[1], ", so the risks by then cannot be scored.")
+    (if (is_asked) abort else warn)(obstacle[1], ", so the risks cannot be scored.")
+    return(NULL)
   }
   cells <- arrayInd(seq_len(prod(dim(test$survival)[-1])), dim(test$survival)[-1])
   values <- apply(cells, 1, function(at) {

@@ -49,6 +49,12 @@ hessian_product <- function(spec, eta, directions) {
   product
 }
 
+# `crossprod(x, vectors)`, at a speed that does not depend on R's BLAS.
+cross_product <- function(x, vectors, threads) {
+  values <- engine_value(engine_cross(engine_matrix(x), engine_matrix(vectors), threads))
+  matrix(values, ncol(x))
+}
+
 # Calls `run` with a function of the fraction done, or with NULL.
 with_progress <- function(shows_progress, run) {
   if (!shows_progress) {

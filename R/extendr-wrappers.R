@@ -17,6 +17,8 @@ engine_predict <- function(x, path, threads) .Call(wrap__engine_predict, x, path
 
 engine_gram <- function(x, data, threads) .Call(wrap__engine_gram, x, data, threads)
 
+engine_cross <- function(x, vectors, threads) .Call(wrap__engine_cross, x, vectors, threads)
+
 engine_evaluate <- function(spec, data) .Call(wrap__engine_evaluate, spec, data)
 
 engine_losses <- function(spec, data, threads) .Call(wrap__engine_losses, spec, data, threads)

@@ -89,6 +89,8 @@ test_that("risks are scored under censoring as riskRegression scores them", {
     ours$brier,
     0
   )
+  early <- expect_warned(assess.strongnet(fit, test[test$time < 50, ], s = 0.02), "followed beyond")
+  expect_named(early, c("deviance", "C"))
   expect_equal(ours$C, assess.strongnet(update(fit, times = NULL), test, s = 0.02)$C)
   again <- assess.strongnet(update(fit, times = NULL), test, s = 0.02, times = 60, data = visits())
   expect_close(again$brier, ours$brier[2, ], 1e-6)

@@ -21,7 +21,7 @@ use input::{Response, Spec};
 use r_api::Input;
 use session::run;
 use std::borrow::Cow;
-use strongnet_core::design::{weighted_gram, Column, Predictor, Standardized};
+use strongnet_core::design::{cross_products, weighted_gram, Column, Predictor, Standardized};
 use strongnet_core::{self as core, Reserve};
 
 #[global_allocator]
@@ -143,6 +143,29 @@ fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
     })
 }
 
+// `crossprod(x, vectors)`.
+#[extendr]
+fn engine_cross(x: Robj, vectors: Robj, threads: i32) -> List {
+    let [x, vectors] = [&x, &vectors].map(Input::of);
+    run(threads, ().into(), |runtime| {
+        let x = design::matrix(runtime, &x)?;
+        let vectors = design::matrix(runtime, &vectors)?;
+        let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
+        let [left, right] = [&x, &vectors].map(|matrix| {
+            let column = |j| Predictor::new(matrix.column(j), 0.0, 1.0);
+            (0..matrix.columns()).map(column).collect::<Vec<_>>()
+        });
+        let cross =
+            cross_products(runtime, &left, &right, x.rows(), |_, b, out| out.copy_from_slice(b))?;
+        output::filled("double", left.len() * right.len(), |out| {
+            for (c, out) in out.chunks_mut(left.len()).enumerate() {
+                out.copy_from_slice(cross.col_as_slice(c));
+            }
+            Ok(())
+        })
+    })
+}
+
 // The loss, the residual and the family's own parameters at each column of `eta`.
 #[extendr]
 fn engine_evaluate(spec: Robj, data: Robj) -> List {
@@ -208,6 +231,7 @@ extendr_module! {
     fn engine_graph;
     fn engine_predict;
     fn engine_gram;
+    fn engine_cross;
     fn engine_evaluate;
     fn engine_losses;
     fn engine_numbered_names;
