@@ -19,7 +19,7 @@ debiased_lasso <- function(design) {
     path <- if (is_refit) refit_on(list(design), list(columns))[[1]] else first_lasso(design)
     found <- newton_step_estimates(design, path, columns, integer(), is_refit)
     if (design$kind != "gaussian") {
-      warn_if_too_large(design, length(columns), 1 / 2, "The model")
+      warn_if_too_large(design, length(columns), 1 / 4, "The model")
     }
     return(c(found, list(selected = ever_active(path$beta), method = "inverse Hessian")))
   }

@@ -129,8 +129,8 @@ warn_if_unbounded <- function(design, targets, step) {
 }
 
 # Each unit's score after the step, on columns whose Hessian is the identity. A fit is drawn towards
-# a unit by its leverage P, so its residuals are multiplied by (I - P)^(-1/2) (Bell and McCaffrey,
-# 2002).
+# a unit by its leverage P. So a row's residual is multiplied by (1 - P)^(-1/2), which is HC2. That
+# is too little where a cluster's rows are correlated, so they take (I - P)^(-1), the jackknife.
 #
 # A leverage of 1 leaves no residual. Such a row is given the variance of the others, but nothing
 # can stand in for a cluster. `own` has a column for each target.
@@ -138,10 +138,10 @@ adjusted_scores <- function(whitened, own, local, design) {
   step <- crossprod(whitened, local$residual)
   residual <- local$residual - local$curvature * drop(whitened %*% step)
   is_whole <- function(leverage) leverage > 1 - 1e-8
-  undo <- function(leverage) ifelse(is_whole(leverage), 0, 1 / sqrt(pmax(1 - leverage, 1e-8)))
+  undo <- function(leverage) ifelse(is_whole(leverage), 0, 1 / pmax(1 - leverage, 1e-8))
   if (is.null(design$cluster)) {
     leverage <- local$curvature * rowSums(whitened^2)
-    residual <- residual * undo(leverage)
+    residual <- residual * sqrt(undo(leverage))
     at <- is_whole(leverage)
     residual[at] <- sqrt(local$variances[at] * sum(residual^2) / sum(local$variances[!at]))
     return(whitened * residual)
@@ -163,7 +163,7 @@ adjusted_scores <- function(whitened, own, local, design) {
       "smaller clusters, or name other effects in `of`."
     )
   }
-  scores
+  scores / sqrt(unit_factor(design))
 }
 
 # Each unit's score residual along the columns of `z`, enlarged for the `size` of the model.

@@ -118,10 +118,11 @@ the true effects. Their time grows with the square of the number of columns.
 
 \section{Standard errors}{
 These are robust to unequal variances, and with \code{cluster} to any dependence within a cluster.
-After a regression or an inverse Hessian they are those that the sandwich package calls HC2, and
-for a Cox model those of \code{coxph(robust = TRUE)}, enlarged for the number of coefficients. Outside
-the gaussian family, a standard error is never less than the model itself implies, because a
-robust one is far too small for a group that happens to have no events.
+After a regression or an inverse Hessian they are those that the sandwich package calls HC2, or
+with \code{cluster} the jackknife, HC3. For a Cox model they are those of \code{coxph(robust = TRUE)},
+enlarged for the number of coefficients. Outside the gaussian family, a standard error is never
+less than the model itself implies, because a robust one is far too small for a group that
+happens to have no events.
 
 Intervals and tests use the t distribution, with Satterthwaite's degrees of freedom. These are
 few when a few rows or clusters decide an effect.
@@ -135,6 +136,8 @@ the coverage in simulations. These cases are the weakest:
 \item Double selection misses a confounder that is only weakly related to both sides. With many of
 those, the interval can be badly off, and nothing in the data shows it. If the rows are many,
 set every \code{penalty.factor} to 0.
+\item With a rare outcome and about as many columns as events, true effects are covered less than 90\%
+of the time. Name a few effects in \code{of}.
 \item With more columns than rows, and strong correlations among them, a true effect is covered less
 often than an effect of 0.
 }
