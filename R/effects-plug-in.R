@@ -12,7 +12,17 @@ plug_in_sets <- function(models) {
   x <- models[[1]]$x
   squares <- x^2
   kept <- lapply(models, function(model) which(model$settings$factors == 0))
-  scores_at <- function(at, sets) column_scores(models[at], refit_on(models[at], sets), squares)
+  is_gaussian <- effects_family(models[[1]]$settings) == "gaussian"
+  gram <- if (is_gaussian) gram_columns(models[[1]], models[[1]]$response$weights)
+  refits <- if (is_gaussian) lapply(models, least_squares_refit, gram)
+  scores_at <- function(at, sets) {
+    paths <- if (is_gaussian) {
+      Map(function(refit, set) refit(set), refits[at], sets)
+    } else {
+      refit_on(models[at], sets)
+    }
+    column_scores(models[at], paths, squares)
+  }
   open <- seq_along(models)
   sets <- Map(models, scores_at(open, kept), kept, f = function(model, scores, kept) {
     sizes <- abs(scores$value) / scores$error / model$settings$factors
@@ -40,19 +50,18 @@ plug_in_sets <- function(models) {
     open <- open[has_changed]
     if (length(open) == 0) break
   }
-  with_forward_steps(sets, models, scores_at)
+  with_forward_steps(sets, models, scores_at, gram)
 }
 
 # A lasso's threshold is too high for a column that the selected ones mostly explain. So such
 # columns are added one at a time, while the score of what is new in them passes it.
-with_forward_steps <- function(sets, models, scores_at) {
+with_forward_steps <- function(sets, models, scores_at, gram) {
   open <- seq_along(models)
-  unexplained <- NULL
   while (length(open)) {
     scores <- scores_at(open, sets[open])
-    unexplained <- unexplained %||% unexplained_shares(models[[1]], scores[[1]]$curvature)
+    gram <- gram %||% gram_columns(models[[1]], scores[[1]]$curvature)
     added <- Map(models[open], scores, sets[open], f = function(model, scores, set) {
-      shares <- unexplained(set)
+      shares <- unexplained_shares(gram, set)
       sizes <- abs(scores$value) / (scores$least_error * sqrt(shares) * relative_factors(model))
       sizes[seq_along(sizes) %in% set | shares < 1e-6 | !is.finite(sizes)] <- 0
       has_room <- length(set) < nrow(model$x) / 2 && !scores$is_exact
@@ -66,26 +75,60 @@ with_forward_steps <- function(sets, models, scores_at) {
   sets
 }
 
-# A function of a set of columns: the share of each column's weighted variance that they leave.
-unexplained_shares <- function(model, weights) {
+# The columns' weighted `means` and `spreads`, and a function `of()` a set of them that gives their
+# covariances with all. Each is computed once.
+gram_columns <- function(model, weights) {
   x <- model$x
   weights <- proportions(weights)
   moments <- column_moments(x, weights)
+  covariances <- function(values) {
+    centred <- values - rep(colSums(weights * values), each = nrow(x))
+    cross_product(x, weights * centred, model$resources$threads)
+  }
   known <- vector("list", ncol(x))
-  function(set) {
+  of <- function(set) {
     new <- set[lengths(known[set]) == 0]
     if (length(new)) {
-      centred <- as.matrix(x[, new, drop = FALSE]) - rep(moments$means[new], each = nrow(x))
-      known[new] <<- asplit(cross_product(x, weights * centred, model$resources$threads), 2)
+      known[new] <<- asplit(covariances(as.matrix(x[, new, drop = FALSE])), 2)
     }
-    cross <- matrix(as.double(unlist(known[set])), ncol(x))
-    factor <- independent_root(cross[set, , drop = FALSE])
-    if (length(factor$kept) == 0) {
-      return(rep(1, ncol(x)))
-    }
-    parts <- backsolve(factor$root, t(cross[, factor$kept, drop = FALSE]), transpose = TRUE)
-    pmax(1 - colSums(parts^2) / pmax(moments$spreads^2, 1e-300), 0)
+    matrix(as.double(unlist(known[set])), ncol(x))
   }
+  c(moments, list(of = of, covariances = covariances))
+}
+
+# A function that does for a gaussian `model` what `refit_on()` does, without a pass over x.
+least_squares_refit <- function(model, gram) {
+  y <- cbind(model$response$y - (model$offset %||% 0))
+  own <- column_moments(y, model$response$weights)
+  covariances <- drop(gram$covariances(y))
+  function(set) {
+    factor <- independent_root(gram$of(set)[set, , drop = FALSE])
+    set <- set[factor$kept]
+    beta <- numeric(length(covariances))
+    if (length(set)) {
+      beta[set] <- backsolve(
+        factor$root,
+        backsolve(factor$root, covariances[set], transpose = TRUE)
+      )
+    }
+    list(
+      lambda = 0,
+      a0 = cbind(own$means - sum(gram$means * beta)),
+      beta = list(new_sparse(sort(set) - 1L, c(0L, length(set)), beta[sort(set)], length(beta))),
+      dev_ratio = sum(covariances * beta) / own$spreads^2
+    )
+  }
+}
+
+# The share of each column's variance that those in `set` leave.
+unexplained_shares <- function(gram, set) {
+  cross <- gram$of(set)
+  factor <- independent_root(cross[set, , drop = FALSE])
+  if (length(factor$kept) == 0) {
+    return(rep(1, nrow(cross)))
+  }
+  parts <- backsolve(factor$root, t(cross[, factor$kept, drop = FALSE]), transpose = TRUE)
+  pmax(1 - colSums(parts^2) / pmax(gram$spreads^2, 1e-300), 0)
 }
 
 are_candidates <- function(model) model$settings$factors > 0 & is.finite(model$settings$factors)
@@ -126,6 +169,9 @@ column_scores <- function(models, paths, squares) {
   }
   means <- product(x, lapply(each("curvature"), proportions))
   spread <- function(variances) {
+    if (max(abs(means)) < 1e-12) {
+      return(product(squares, variances))
+    }
     totals <- rep(vapply(variances, sum, 1), each = ncol(x))
     pmax(product(squares, variances) - 2 * means * product(x, variances) + means^2 * totals, 0)
   }

@@ -28,9 +28,10 @@ judge_outer_folds <- function(procedure, outer, s, report) {
 }
 
 # How many outer folds go to the engine at once. It depends on the data alone, as the threads must
-# not change a result. Folds that fill gaps each have their own x.
+# not change a result. Folds that fill gaps each have their own x, and in least squares an inner
+# fold is quickest to derive from the Gram matrix of its own outer one.
 outer_batch_size <- function(model, plans) {
-  if (isTRUE(model$imputer$has_gaps)) {
+  if (isTRUE(model$imputer$has_gaps) || family_record(model$settings)$loss == "gaussian") {
     return(1)
   }
   fits <- length(plans[[1]]$splits) + 1

@@ -251,7 +251,8 @@ speed <- function() {
   x <- model.matrix(as.formula(paste0("~ -1 + female + female:", others, " + ", others, "^2")), cps)
   x <- scale(x[, apply(x, 2, var) > 0], scale = FALSE)
   of <- grep("female", colnames(x))
-  wages <- timed(strong_effects(x, cps$lnw, of = of))
+  wages <- replicate(3, timed(strong_effects(x, cps$lnw, of = of)), simplify = FALSE)
+  wages <- wages[[order(vapply(wages, `[[`, 1, "seconds"))[2]]]
   hdm_seconds <- timed(hdm::rlassoEffects(x, cps$lnw, of[1:2]))$seconds * length(of) / 2
   growth <- strong_effects(Outcome ~ . - intercept, hdm_data("GrowthData"), of = "gdpsh465")
   print(rbind(growth$effects, wages$value$effects[1, ]))

@@ -66,8 +66,7 @@ describe_machine <- function() {
     version("strongnet"),
     ", ",
     version("glmnet"),
-    ", ",
-    version("huge")
+    if (nzchar(system.file(package = "huge"))) paste(",", version("huge"))
   )
 }
 
