@@ -114,14 +114,17 @@ read_plan <- function(model, splits, procedure) {
 
 read_grouped <- function(grouped, model, measure, family, fold_size) {
   grouped <- check_flag(grouped, "grouped")
-  are_independent <- !anyDuplicated(independent_units(model))
-  if (!grouped && !are_independent && is_per_row(measure, family)) {
+  is_by_row <- is_per_row(measure, family)
+  if (is_by_row && anyDuplicated(independent_units(model))) {
+    if (grouped) {
+      return(TRUE)
+    }
     abort(
       "`grouped = FALSE` takes the rows to be independent, so it cannot be used with `cluster` or ",
       "several imputations."
     )
   }
-  if (grouped && fold_size < 3 && are_independent && is_per_row(measure, family)) {
+  if (grouped && fold_size < 3 && is_by_row) {
     warn("The folds have fewer than 3 rows each, so `grouped = FALSE` is used.")
     grouped <- FALSE
   } else if (!grouped && fold_size < 10 && !family$is_sum_over_rows && measure == "deviance") {
