@@ -53,6 +53,13 @@ column_moments <- function(x, weights) {
   list(means = means, spreads = sqrt(pmax(squares, 0)))
 }
 
+# For each row of the matrix `values`, their weighted means over its group.
+group_means <- function(values, groups, weights) {
+  groups <- match(groups, unique(groups))
+  totals <- pmax(rowsum(weights, groups)[, 1], .Machine$double.xmin)
+  (rowsum(weights * values, groups) / totals)[groups, , drop = FALSE]
+}
+
 # Centring only keeps the factorizations accurate, so a sparse matrix does without.
 standard_columns <- function(x, means, spreads) {
   if (is.matrix(x)) {

@@ -49,6 +49,12 @@ hessian_product <- function(spec, eta, directions) {
   product
 }
 
+# z' diag(curvature) z, where z is a column of ones and then x, standardized as `spec` says.
+weighted_gram <- function(x, curvature, spec, threads) {
+  data <- c(spec[c("weights", "centre", "standardize")], list(curvature = curvature))
+  matrix(engine_value(engine_gram(engine_matrix(x), data, threads)), ncol(x) + 1)
+}
+
 # `crossprod(x, vectors)`, at a speed that does not depend on R's BLAS.
 cross_product <- function(x, vectors, threads) {
   values <- engine_value(engine_cross(engine_matrix(x), engine_matrix(vectors), threads))

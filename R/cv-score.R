@@ -134,9 +134,7 @@ score_fold <- function(predict, split, model, plan, keep) {
 stratum_means <- function(eta, model) {
   weights <- model$response$weights
   strata <- model$response$strata %||% rep(1L, length(weights))
-  strata <- match(strata, unique(strata))
-  totals <- rowsum(weights * (matrix(eta, length(weights)) - (model$offset %||% 0)), strata)
-  (totals / pmax(rowsum(weights, strata)[, 1], .Machine$double.xmin))[strata, , drop = FALSE]
+  group_means(matrix(eta, length(weights)) - (model$offset %||% 0), strata, weights)
 }
 
 # A function of gamma, for the predictions of `gamma` of `path` and `1 - gamma` of `relaxed`.

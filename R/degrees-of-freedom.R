@@ -65,17 +65,16 @@ counted_df <- function(fit, path) {
 
 # How many factors have all their dummies `free`. Those dummies sum to a constant.
 complete_factors <- function(free, layout, is_unpenalized) {
-  is_factor <- vapply(layout$variables, function(variable) !is.null(variable$levels), NA)
-  if (!any(is_factor)) {
+  has_factor <- have_factors(layout)
+  if (!any(has_factor)) {
     return(0)
   }
-  has_factor <- vapply(layout$terms, function(term) any(is_factor[term]), NA)
   is_main <- lengths(layout$terms) == 1
   if (is_unpenalized && any(has_factor & !is_main)) {
     need_data(NULL, "Unpenalized interactions of factors are collinear, so their count needs")
   }
   widths <- term_widths(layout)
-  membership <- sparseMatrix(rep(seq_along(widths), widths), seq_len(sum(widths)), x = 1)
+  membership <- sparseMatrix(column_terms(layout), seq_len(sum(widths)), x = 1)
   colSums(as.matrix(membership %*% free) == widths & has_factor & is_main)
 }
 

@@ -56,13 +56,12 @@ describe_columns <- function(model, rows) {
   if (is.null(layout)) {
     return(data.frame(term, variable = term, unit = seq_len(count), is_reference = FALSE))
   }
-  unit <- rep(seq_along(layout$terms), term_widths(layout))
+  unit <- column_terms(layout)
   first <- unlist(lapply(reference_moves(layout, TRUE), `[[`, "first"))
   # A factor whose first level has no weight is stated against its first that has.
-  for (k in which(
-    lengths(layout$terms)[unit[first]] == 1 & !duplicated(first) & length(rows) < nrow(model$x)
-  )) {
-    levels <- which(unit == unit[first[k]])
+  of_main_effects <- unique(first[lengths(layout$terms)[unit[first]] == 1])
+  for (column in if (length(rows) < nrow(model$x)) of_main_effects) {
+    levels <- which(unit == unit[column])
     first <- c(first, levels[Matrix::colSums(model$x[rows, levels, drop = FALSE]) > 0][1])
   }
   data.frame(
@@ -162,8 +161,7 @@ column_model <- function(design, column, weights, factors) {
   design
 }
 
-# The solution of each of `models` at its `lambda`, with the columns as they are. They share their
-# x.
+# The solution of each of `models` at its `lambda`, on the x that they share, as it is.
 solve_at_lambdas <- function(models, lambda) {
   specs <- Map(models, lambda, f = function(model, lambda) {
     model$settings$standardize <- FALSE

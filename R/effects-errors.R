@@ -54,9 +54,9 @@ independent_controls <- function(hessian, size, design, targets, may_separate = 
 
 check_identified <- function(design, targets, controls) {
   weights <- proportions(design$response$weights)
-  data <- list(weights = weights, curvature = weights, centre = TRUE, standardize = FALSE)
-  x <- engine_matrix(design$x[, c(controls, targets), drop = FALSE])
-  gram <- matrix(engine_value(engine_gram(x, data, design$resources$threads)), x$columns + 1)
+  spec <- list(weights = weights, centre = TRUE, standardize = FALSE)
+  x <- design$x[, c(controls, targets), drop = FALSE]
+  gram <- weighted_gram(x, weights, spec, design$resources$threads)
   independent_controls(gram, 1, design, targets)
 }
 
@@ -115,8 +115,7 @@ newton_step_estimates <- function(design, path, targets, controls, is_refit) {
   c(list(estimate = path$beta[[1]][targets, 1] + step), errors)
 }
 
-# At a finite optimum a Newton step is negligible. Towards an infinite one it moves the predictor by
-# 1.
+# At a finite optimum a Newton step is negligible. Towards an infinite one it moves eta by 1.
 warn_if_unbounded <- function(design, targets, step) {
   spans <- apply(design$x[, targets, drop = FALSE], 2, function(column) diff(range(column)))
   if (any(abs(step) * spans > 0.3)) {

@@ -40,18 +40,13 @@ select_controls <- function(design, targets) {
   for_outcome <- plug_in_sets(list(outcome))[[1]]
   weights <- local_fit(design, refit_on(list(design), list(for_outcome))[[1]])$curvature
   if (!is.null(design$response$strata)) {
-    design$x <- centred_within(as.matrix(design$x), design$response$strata, weights)
+    # A stratified model compares rows only within their strata.
+    x <- as.matrix(design$x)
+    design$x <- unname(x - group_means(x, design$response$strata, weights))
   }
   # Uneven weights leave fewer rows to show a confounder, so the rows' own weights are tried too.
   for_targets <- lapply(list(weights, design$response$weights), function(weights) {
     plug_in_sets(lapply(targets, column_model, design = design, weights, without_targets))
   })
   sort(unique(c(for_outcome, unlist(for_targets))))
-}
-
-# A stratified model compares rows only within their strata.
-centred_within <- function(x, strata, weights) {
-  strata <- match(strata, unique(strata))
-  means <- rowsum(weights * x, strata) / pmax(rowsum(weights, strata)[, 1], .Machine$double.xmin)
-  unname(x - means[strata, , drop = FALSE])
 }

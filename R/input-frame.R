@@ -104,6 +104,20 @@ term_widths <- function(layout) {
   vapply(layout$terms, function(term) prod(widths[term]), 1)
 }
 
+# The number of the term that each column belongs to.
+column_terms <- function(layout) rep(seq_along(layout$terms), term_widths(layout))
+
+# Whether each variable is a factor.
+are_factors <- function(layout) {
+  vapply(layout$variables, function(variable) !is.null(variable$levels), NA)
+}
+
+# Whether each term has a factor.
+have_factors <- function(layout) {
+  is_factor <- are_factors(layout)
+  vapply(layout$terms, function(term) any(is_factor[term]), NA)
+}
+
 # How many entries each term stores in a row. A factor stores one, whatever its levels.
 term_entries <- function(layout) {
   count <- function(variable) if (is.null(variable$levels)) length(variable$labels) else 1L

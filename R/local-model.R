@@ -81,10 +81,7 @@ information_matrix <- function(x, eta, spec, model) {
     return(symmetrize(crossprod(z, hessian_product(spec, eta, z))))
   }
   curvature <- hessian_product(spec, eta, rep(1, length(eta)))
-  gram <- function(curvature) {
-    data <- c(spec[c("weights", "centre", "standardize")], list(curvature = pmax(curvature, 0)))
-    matrix(engine_value(engine_gram(engine_matrix(x), data, model$resources$threads)), ncol(x) + 1)
-  }
+  gram <- function(curvature) weighted_gram(x, pmax(curvature, 0), spec, model$resources$threads)
   hessian <- gram(curvature) - if (any(curvature < 0)) gram(-curvature) else 0
   if (spec$intercept) hessian else hessian[-1, -1, drop = FALSE]
 }

@@ -107,7 +107,7 @@ selected_variables <- function(fit, path) {
   if (is.null(layout)) {
     return(columns)
   }
-  unique(rep(seq_along(layout$terms), term_widths(layout))[columns])
+  unique(column_terms(layout)[columns])
 }
 
 # Runs `code`, and then raises the first warning of each kind that it gave. Warnings that differ

@@ -19,13 +19,13 @@ train_on <- function(model, rows = NULL) {
 weights_on <- function(model, rows) model$response$weights * tabulate(rows, nrow(model$x))
 
 # `model` trained on `rows`, with its `spec`. One that fills gaps with values of its own gets a
-# function `make_x` in place of its x, so that only one such matrix is held at a time.
+# function `spec$make_x` in place of its x, so that only one such matrix is held at a time.
 new_fold <- function(model, rows) {
   fold <- train_on(model, rows)
   fold$spec <- problem_spec(fold)
   if (!identical(fold$fill, model$fill)) {
     fold$x <- model$x
-    fold$make_x <- fold$spec$make_x <- x_maker(model$imputer, fold$fill)
+    fold$spec$make_x <- x_maker(model$imputer, fold$fill)
   }
   fold
 }
@@ -36,9 +36,7 @@ x_maker <- function(imputer, fill) {
   function() imputer$encode(fill)
 }
 
-with_own_x <- function(fold) {
-  if (is.null(fold$make_x)) fold else replace(fold, "x", list(fold$make_x()))
-}
+with_own_x <- function(fold) replace(fold, "x", list(x_of_spec(fold$spec, fold$x)))
 
 filtered_penalty <- function(model) {
   read_penalty(model$penalty, model$x, function() {

@@ -27,15 +27,8 @@ against_first_levels <- function(path, settings) {
   path
 }
 
-are_factors <- function(layout) {
-  vapply(layout$variables, function(variable) !is.null(variable$levels), NA)
-}
-
 # Whether each column belongs to a term that has a factor.
-are_dummies <- function(layout) {
-  is_factor <- are_factors(layout)
-  rep(vapply(layout$terms, function(term) any(is_factor[term]), NA), term_widths(layout))
-}
+are_dummies <- function(layout) have_factors(layout)[column_terms(layout)]
 
 warn_if_reference_is_empty <- function(fit, path) {
   known <- fit$settings$data_summary
@@ -59,7 +52,7 @@ first_factor_term <- function(layout) {
 }
 
 first_factor_columns <- function(layout) {
-  which(rep(seq_along(layout$terms), term_widths(layout)) == first_factor_term(layout))
+  which(column_terms(layout) == first_factor_term(layout))
 }
 
 # A move for each factor of each term, the longest terms first. It has the term's `columns`, for

@@ -29,7 +29,7 @@ relax_paths <- function(paths, models, is_needed = TRUE) {
     )
   }
   relaxed <- vector("list", length(paths))
-  has_own_x <- !vapply(models, function(model) is.null(model$make_x), NA)
+  has_own_x <- !vapply(models, function(model) is.null(model$spec$make_x), NA)
   for (at in split(which(has_sets), (has_own_x * seq_along(paths))[has_sets])) {
     relaxed[at] <- refit_sets(paths[at], lapply(models[at], with_own_x), sets[at])
   }

@@ -76,8 +76,7 @@ selected_table <- function(at, with_zeros = FALSE) {
   class <- rep(seq_along(entries), vapply(entries, nrow, 1L))
   standardized <- replace(gather(3) * column_spreads(fit, column, at$model), gather(3) == 0, 0)
   layout <- fit$settings$layout
-  widths <- if (!is.null(layout)) term_widths(layout)
-  variable <- if (is.null(layout)) column else rep(seq_along(widths), widths)[column]
+  variable <- if (is.null(layout)) column else column_terms(layout)[column]
   # No two dummies of a term are nonzero together, so their covariance is minus the product of
   # their means. This variance is the same however the levels share out a constant.
   known <- fit$settings$data_summary
@@ -113,7 +112,7 @@ coefficient_entries <- function(beta, with_zeros) {
 # The nonzero entries, and with them every level of a factor that has one.
 whole_factor_entries <- function(beta, layout) {
   entries <- coefficient_entries(beta, TRUE)
-  term <- rep(seq_along(layout$terms), term_widths(layout))[entries[[1]]]
+  term <- column_terms(layout)[entries[[1]]]
   is_factor <- are_dummies(layout)[entries[[1]]] & lengths(layout$terms)[term] == 1
   key <- term + length(layout$terms) * entries[[2]]
   entries[entries[[3]] != 0 | (is_factor & key %in% key[entries[[3]] != 0]), ]
