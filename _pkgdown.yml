@@ -4,6 +4,17 @@ template:
 reference:
   - title: Fit
     contents: [strongnet, cv.strongnet, relax.strongnet, strong_bigGlm, strong_huber, strongnet.control, check_kkt]
+  - title: The details of a fit
+    contents:
+      - strongnet-formulas
+      - strongnet-missing
+      - strongnet-names
+      - strongnet-families
+      - ordinal-family
+      - strongnet-penalties
+      - strongnet-accuracy
+      - strongnet-long-fits
+      - strongnet-object
   - title: Use a fit
     contents:
       - predict.strongnet
@@ -15,7 +26,15 @@ reference:
       - survfit.strongnet
       - cox-tools
   - title: From a path to an answer
-    contents: [logLik.strongnet, residuals.strongnet, stability_selection, print.stability_selection]
+    contents:
+      - logLik.strongnet
+      - residuals.strongnet
+      - nestedcv.strongnet
+      - predict.nestedcv.strongnet
+      - strong_effects
+      - summary.strong_effects
+      - stability_selection
+      - print.stability_selection
   - title: Data
     contents: [file_matrix, plink_matrix, plink_phenotypes, write_plink_scores, strong_makeX, strong_rmult]
   - title: Graphical lasso

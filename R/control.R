@@ -22,7 +22,7 @@
 #' @param factory `TRUE` to restore the original defaults before applying any other changes.
 #' @param match.rows `TRUE` to line up `y`, `weights` and every other argument that has an entry for
 #'   each row with the rows of `x` by their names. By default they go by position, as in glmnet. See
-#'   "Names" in [strongnet()].
+#'   [strongnet-names].
 #' @return The list of current settings. It is returned invisibly unless the function is called
 #'   without arguments.
 #' @examples

@@ -1,5 +1,5 @@
 # Lines up an argument that has an entry per row or per column, by its names.
-# The section "Names" of `?strongnet` states the rules.
+# The help page in help-names.R states the rules.
 
 # A column without a name is known by its turn among those.
 fill_blank_names <- function(names) {

@@ -3,7 +3,7 @@
 #' Measures how far each solution of a fit is from the optimum, by how much it violates the
 #' Karush-Kuhn-Tucker (KKT) conditions. A fit already records this in `fit$kkt`. This function
 #' recomputes it from the coefficients and the data alone, in full precision and without any of the
-#' solver's shortcuts. The section "Accuracy" of [strongnet()] defines the measure.
+#' solver's shortcuts. [strongnet-accuracy] defines the measure.
 #'
 #' For a `nonconvex` fit, a small violation shows that the solution is a stationary point, which
 #' need not be the global minimum.

@@ -33,8 +33,8 @@
 #' # Fitting and predicting
 #'
 #' [plink_phenotypes()] reads traits in the order of the samples. A named `y` is matched to the
-#' samples by their individual IDs, and so are other arguments with an entry per row; see "Names" in
-#' [strongnet()]. Samples whose `y` is `NA` are left out of the fit, with a message. A `y` that
+#' samples by their individual IDs, and so are other arguments with an entry per row; see
+#' [strongnet-names]. Samples whose `y` is `NA` are left out of the fit, with a message. A `y` that
 #' holds -9, which is PLINK's code for a missing phenotype, gives a warning.
 #'
 #' `predict()` needs only the variants with nonzero coefficients, and finds them by name (or by

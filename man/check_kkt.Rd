@@ -42,7 +42,7 @@ excluded.
 Measures how far each solution of a fit is from the optimum, by how much it violates the
 Karush-Kuhn-Tucker (KKT) conditions. A fit already records this in \code{fit$kkt}. This function
 recomputes it from the coefficients and the data alone, in full precision and without any of the
-solver's shortcuts. The section "Accuracy" of \code{\link[=strongnet]{strongnet()}} defines the measure.
+solver's shortcuts. \link{strongnet-accuracy} defines the measure.
 }
 \details{
 For a \code{nonconvex} fit, a small violation shows that the solution is a stationary point, which

@@ -64,8 +64,8 @@ lost or gained a line, you get a warning.
 
 \section{Fitting and predicting}{
 \code{\link[=plink_phenotypes]{plink_phenotypes()}} reads traits in the order of the samples. A named \code{y} is matched to the
-samples by their individual IDs, and so are other arguments with an entry per row; see "Names" in
-\code{\link[=strongnet]{strongnet()}}. Samples whose \code{y} is \code{NA} are left out of the fit, with a message. A \code{y} that
+samples by their individual IDs, and so are other arguments with an entry per row; see
+\link{strongnet-names}. Samples whose \code{y} is \code{NA} are left out of the fit, with a message. A \code{y} that
 holds -9, which is PLINK's code for a missing phenotype, gives a warning.
 
 \code{predict()} needs only the variants with nonzero coefficients, and finds them by name (or by

@@ -42,8 +42,7 @@ columns.
 Leave \code{y} out when \code{x} is a formula. If \code{x} is on disk, the rows where \code{y} is \code{NA} are left out
 of the fit.}
 
-\item{family}{The kind of model: a string that names a family, a \link[stats:family]{stats::family} object such as
-\code{Gamma("log")}, or \code{\link[=strong_huber]{strong_huber()}}.}
+\item{family}{The kind of model: a string that names a family, a \link[=strongnet-families]{family object} such as \code{Gamma("log")}, or \code{\link[=strong_huber]{strong_huber()}}.}
 
 \item{...}{Other arguments of \code{\link[=strongnet]{strongnet()}}, such as \code{alpha}, \code{data}, \code{threads} and \code{distribute}.
 \code{dfmax}, \code{pmax} and \code{relax} cannot be used.}

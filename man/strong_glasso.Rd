@@ -55,8 +55,7 @@ divisor N). \code{S} is always used as it is.}
 With 0, the EBIC is the ordinary BIC.}
 
 \item{tol}{A positive number: the largest violation of the optimality conditions to allow, as a
-fraction of the penalty. A larger value is faster and less exact; see
-\code{vignette("performance")}.}
+fraction of the penalty. A larger value is faster and less exact; see \link{strongnet-accuracy}.}
 
 \item{maxit}{A whole number: the largest number of passes over the variables at any one lambda.}
 

@@ -5,53 +5,23 @@
 \title{Fit a lasso, elastic-net or related path}
 \usage{
 strongnet(
-  x,
-  y,
+  x, y,
   family = c("gaussian", "binomial", "poisson", "multinomial", "cox", "mgaussian"),
-  weights = NULL,
-  offset = NULL,
-  alpha = 1,
-  nlambda = 100,
-  lambda.min.ratio = ifelse(nobs < nvars, 0.01, 1e-04),
-  lambda = NULL,
-  standardize = TRUE,
-  intercept = TRUE,
-  thresh = 1e-07,
-  dfmax = nvars + 1,
-  pmax = min(dfmax * 2 + 20, nvars),
-  exclude = NULL,
-  penalty.factor = rep(1, nvars),
-  lower.limits = -Inf,
-  upper.limits = Inf,
-  maxit = 1e+05,
-  type.gaussian = ifelse(nvars < 500, "covariance", "naive"),
+  weights = NULL, offset = NULL, alpha = 1, nlambda = 100,
+  lambda.min.ratio = ifelse(nobs < nvars, 0.01, 1e-4), lambda = NULL,
+  standardize = TRUE, intercept = TRUE, thresh = 1e-7, dfmax = nvars + 1,
+  pmax = min(dfmax * 2 + 20, nvars), exclude = NULL,
+  penalty.factor = rep(1, nvars), lower.limits = -Inf, upper.limits = Inf,
+  maxit = 1e5, type.gaussian = ifelse(nvars < 500, "covariance", "naive"),
   type.logistic = c("Newton", "modified.Newton"),
-  standardize.response = FALSE,
-  type.multinomial = c("ungrouped", "grouped"),
-  relax = FALSE,
-  trace.it = 0,
-  cox.ties = c("breslow", "efron"),
-  control = list(),
-  ...,
-  screen = c("combined", "strong", "active", "none"),
-  tol = min(1e-04, sqrt(thresh)),
-  threads = NULL,
-  group = NULL,
-  data,
-  subset,
-  na.action = getOption("na.action"),
-  memory = 1e+09,
-  distribute = FALSE,
-  group.sparsity = 0,
-  nonconvex = NULL,
-  nonconvex.gamma = NULL,
-  adaptive = FALSE,
-  validation = NULL,
-  validation.patience = 5,
-  checkpoint = NULL,
-  cluster = NULL,
-  impute = FALSE,
-  times = NULL
+  standardize.response = FALSE, type.multinomial = c("ungrouped", "grouped"),
+  relax = FALSE, trace.it = 0, cox.ties = c("breslow", "efron"),
+  control = list(), ..., screen = c("combined", "strong", "active", "none"),
+  tol = min(1e-4, sqrt(thresh)), threads = NULL, group = NULL, data, subset,
+  na.action = getOption("na.action"), memory = 1e9, distribute = FALSE,
+  group.sparsity = 0, nonconvex = NULL, nonconvex.gamma = NULL,
+  adaptive = FALSE, validation = NULL, validation.patience = 5,
+  checkpoint = NULL, cluster = NULL, impute = FALSE, times = NULL
 )
 }
 \arguments{
@@ -77,8 +47,8 @@ columns.
 Leave \code{y} out when \code{x} is a formula. If \code{x} is on disk, the rows where \code{y} is \code{NA} are left out
 of the fit.}
 
-\item{family}{The kind of model: a string that names a family, a \link[stats:family]{stats::family} object such as
-\code{Gamma("log")}, or \code{\link[=strong_huber]{strong_huber()}}.}
+\item{data}{A data frame that holds the variables of a formula; see \link{strongnet-formulas}. It may
+also be several imputations of one; see \link{strongnet-missing}.}
 
 \item{weights}{A numeric vector of non-negative weights, one for each row. A row with a weight of
 0 is left out.}
@@ -86,38 +56,31 @@ of the fit.}
 \item{offset}{A numeric vector that is added to the linear predictor. With several classes or
 responses, it is a matrix with a column for each.}
 
-\item{alpha}{A number from 0 to 1 that mixes the penalties. 1 is the lasso, 0 is ridge
-regression, and values between them give the elastic net.}
+\item{subset, na.action}{For a formula: a vector that selects the rows to use, and a function that
+deals with missing values, as in \code{\link[stats:lm]{stats::lm()}}.}
 
-\item{nlambda}{A whole number, up to 100,000: how many lambdas the default sequence has. The path
-ends sooner if the fit stops improving; see \code{\link[=strongnet.control]{strongnet.control()}}.}
+\item{impute}{\code{TRUE} to fill the gaps in the predictors from the training rows, and to do the
+same in \code{predict()}. See \link{strongnet-missing}. It cannot be used with an \code{x} on disk.}
 
-\item{lambda.min.ratio}{A number: the smallest lambda of the default sequence, as a fraction of
-the largest. The largest is the lambda at which the first penalized variable is about to enter.}
-
-\item{lambda}{A numeric vector of non-negative lambdas, to use in place of the default sequence.
-They are fitted in decreasing order, and the path does not end early because the fit has
-stopped improving, nor because of \code{dfmax}.}
-
-\item{standardize}{\code{TRUE} to scale the columns to unit variance before they are penalized. The
-coefficients are always returned on the original scale.}
+\item{family}{The kind of model: a string that names a family, a \link[=strongnet-families]{family object} such as \code{Gamma("log")}, or \code{\link[=strong_huber]{strong_huber()}}.}
 
 \item{intercept}{\code{TRUE} to fit an intercept. A Cox model never has one, and an ordinal model
 always has its thresholds.}
 
-\item{thresh}{A positive number: glmnet's convergence threshold. Here it only sets the default of
-\code{tol}.}
+\item{cox.ties}{A string that names the method for tied event times, \code{"breslow"} or \code{"efron"}. It
+applies only to \code{"cox"}.}
 
-\item{dfmax}{A number. The default path ends at the first lambda where more than this many
-predictors have nonzero coefficients.}
+\item{times}{For \code{"cox"}, a numeric vector of times at which the fit keeps its baseline hazard.
+\code{predict(type = "survival")} then needs no data for those times.}
 
-\item{pmax}{A number. The path ends, with a warning, before more than this many predictors have
-been nonzero at any point along it.}
+\item{type.multinomial}{A string. With \code{"grouped"}, a column enters the model for all the classes
+at once. With \code{"ungrouped"}, it may enter for only some.}
 
-\item{exclude}{The columns to leave out, as numbers, names or a logical vector. It may also be a
-function of \code{x}, \code{y} and \code{weights} that returns one of those. For a data frame or formula,
-names and logical values may refer to whole terms, but numbers always count the encoded
-columns, as the rows of \code{fit$beta} do.}
+\item{standardize.response}{\code{TRUE} to scale each response of an \code{"mgaussian"} fit to unit
+variance.}
+
+\item{alpha}{A number from 0 to 1 that mixes the penalties. 1 is the lasso, 0 is ridge
+regression, and values between them give the elastic net.}
 
 \item{penalty.factor}{A numeric vector of non-negative factors that multiply lambda, one for each
 column (or for each term of a data frame or formula). It may also be a function of \code{x}, \code{y} and
@@ -126,65 +89,24 @@ excludes it. A named vector may leave some out, and they get 1. The factors are 
 to the number of columns. With \code{group}, give one factor for each group, either named or in the
 order of \code{levels(factor(group))}; these are not rescaled.}
 
+\item{standardize}{\code{TRUE} to scale the columns to unit variance before they are penalized. The
+coefficients are always returned on the original scale.}
+
+\item{exclude}{The columns to leave out, as numbers, names or a logical vector. It may also be a
+function of \code{x}, \code{y} and \code{weights} that returns one of those. For a data frame or formula,
+names and logical values may refer to whole terms, but numbers always count the encoded
+columns, as the rows of \code{fit$beta} do.}
+
 \item{lower.limits, upper.limits}{Numeric bounds on the coefficients: one value for all the
 columns, one for each column (or term), or a named value for each of some. Lower limits must be
 at most 0, and upper limits at least 0.}
 
-\item{maxit}{A number: the largest total number of passes that the solver may make over its
-current columns, for the whole path.}
-
-\item{type.gaussian, type.logistic}{Strings that choose an algorithm in glmnet. They are accepted
-so that glmnet scripts run, but strongnet chooses its own algorithm. Their one effect is that,
-as in glmnet, \code{type.gaussian} changes the default lambdas of a ridge regression with
-unpenalized columns.}
-
-\item{standardize.response}{\code{TRUE} to scale each response of an \code{"mgaussian"} fit to unit
-variance.}
-
-\item{type.multinomial}{A string. With \code{"grouped"}, a column enters the model for all the classes
-at once. With \code{"ungrouped"}, it may enter for only some.}
-
 \item{relax}{\code{TRUE} to also refit the selected variables at each lambda without a penalty. See
 \code{\link[=relax.strongnet]{relax.strongnet()}}.}
-
-\item{trace.it}{1 to show a progress bar, or 0 for none.}
-
-\item{cox.ties}{A string that names the method for tied event times, \code{"breslow"} or \code{"efron"}.}
-
-\item{control}{A named list of \code{\link[=strongnet.control]{strongnet.control()}} settings that apply to this fit only.}
-
-\item{...}{The arguments \code{maxp} and \code{path} of \code{\link[=relax.strongnet]{relax.strongnet()}}. Any other is an error, which
-catches misspelt names.}
-
-\item{screen}{A string that chooses the screening strategy. If the penalty is convex, this
-affects only the speed. Each strategy solves for a subset of the predictors, and then checks
-the rest. \code{"combined"} starts from the predictors that have been in the model so far, and
-checks those that the strong rule keeps before the others. \code{"strong"} starts from both of those
-sets together. \code{"active"} does not use the strong rule, and \code{"none"} solves for all the
-predictors at once.}
-
-\item{tol}{A positive number: the largest violation of the optimality conditions to allow, as a
-fraction of the penalty. A larger value is faster and less exact; see
-\code{vignette("performance")}.}
-
-\item{threads}{A whole number: how many cores to use. It never changes the result. The default is
-\code{getOption("strongnet.threads")} if that is set, and otherwise all the available cores. At most
-2 are used under \verb{R CMD check}, and 1 in a forked process such as those of
-\code{parallel::mclapply()}.}
 
 \item{group}{For the group lasso, a vector that gives the group of each column (or term). \code{TRUE}
 makes each term of a data frame or formula a group, so that the dummies of a factor enter
 together. A matrix has terms only if it comes straight from \code{model.matrix()}.}
-
-\item{data, subset, na.action}{For a formula: the data frame (or several imputations of it; see
-"Missing values"), a vector that selects the rows to use, and a function that deals with
-missing values, as in \code{\link[stats:lm]{stats::lm()}}.}
-
-\item{memory}{A number of bytes, for an \code{x} on disk: the most that the fit's working storage may
-take. See \code{\link[=file_matrix]{file_matrix()}}.}
-
-\item{distribute}{\code{TRUE} to share the work among the workers of \code{future::plan()}. They share the
-reading of an \code{x} on disk, or the folds of \code{\link[=cv.strongnet]{cv.strongnet()}}.}
 
 \item{group.sparsity}{A number from 0 to 1: how much of the penalty on each \code{group} is an
 ordinary lasso penalty. A value above 0 gives the sparse-group lasso, which can leave out some
@@ -192,316 +114,114 @@ columns of a selected group.}
 
 \item{nonconvex}{A string, \code{"mcp"} or \code{"scad"}, to use a penalty that does not shrink large
 coefficients. It cannot be used with \code{"multinomial"}, \code{"mgaussian"}, \code{group.sparsity} or
-\code{adaptive}.}
+\code{adaptive}. See \link{strongnet-penalties}.}
 
 \item{nonconvex.gamma}{A number, above 1 for MCP (by default 3) and above 2 for SCAD (by default
 3.7). The larger it is, the closer the penalty is to the lasso.}
 
 \item{adaptive}{\code{TRUE} for the adaptive lasso. A positive number also gives the adaptive lasso,
-with its weights raised to that power; \code{TRUE} is the same as 1.}
+with its weights raised to that power; \code{TRUE} is the same as 1. See \link{strongnet-penalties}.}
+
+\item{lambda}{A numeric vector of non-negative lambdas, to use in place of the default sequence.
+They are fitted in decreasing order, and the path does not end early because the fit has
+stopped improving, nor because of \code{dfmax}.}
+
+\item{nlambda}{A whole number, up to 100,000: how many lambdas the default sequence has. The path
+ends sooner if the fit stops improving; see \code{\link[=strongnet.control]{strongnet.control()}}.}
+
+\item{lambda.min.ratio}{A number: the smallest lambda of the default sequence, as a fraction of
+the largest. The largest is the lambda at which the first penalized variable is about to enter.}
+
+\item{dfmax}{A number. The default path ends at the first lambda where more than this many
+predictors have nonzero coefficients.}
+
+\item{pmax}{A number. The path ends, with a warning, before more than this many predictors have
+been nonzero at any point along it.}
 
 \item{validation}{The rows to keep out of the fit as a validation set: row numbers, row names, or
 a logical vector with an entry for each row. One number between 0 and 1 draws that share of the
-rows at random. The path ends once their deviance has stopped falling.}
+rows at random. The path ends once their deviance has stopped falling. See
+\link{strongnet-long-fits}.}
 
 \item{validation.patience}{A whole number: how many more lambdas to fit after the one with the
 least validation deviance. With \code{Inf}, the validation set never ends the path.}
-
-\item{checkpoint}{A string, for an \code{x} on disk: the name of a file in which the fit saves its
-progress. If the file exists, the fit resumes from it.}
 
 \item{cluster}{A vector that gives the cluster of each row, such as the patient or the hospital.
 The rows of a cluster are held out together. Folds or validation rows that you give must keep
 them together too. It changes how rows are split, and not the model.}
 
-\item{impute}{\code{TRUE} to fill the gaps in the predictors from the training rows, and to do the
-same in \code{predict()}. See "Missing values". It cannot be used with an \code{x} on disk.}
+\item{threads}{A whole number: how many cores to use. It never changes the result. The default is
+\code{getOption("strongnet.threads")} if that is set, and otherwise all the available cores. At most
+2 are used under \verb{R CMD check}, and 1 in a forked process such as those of
+\code{parallel::mclapply()}.}
 
-\item{times}{For \code{"cox"}, a numeric vector of times at which the fit keeps its baseline hazard.
-\code{predict(type = "survival")} then needs no data for those times.}
+\item{tol}{A positive number: the largest violation of the optimality conditions to allow, as a
+fraction of the penalty. A larger value is faster and less exact; see \link{strongnet-accuracy}.}
+
+\item{thresh}{A positive number: glmnet's convergence threshold. Here it only sets the default of
+\code{tol}.}
+
+\item{maxit}{A number: the largest total number of passes that the solver may make over its
+current columns, for the whole path.}
+
+\item{screen}{A string that says which predictors are tried first at each lambda. With a convex
+penalty it affects only the speed. See \link{strongnet-accuracy}.}
+
+\item{trace.it}{1 to show a progress bar, or 0 for none.}
+
+\item{control}{A named list of \code{\link[=strongnet.control]{strongnet.control()}} settings that apply to this fit only.}
+
+\item{memory}{A number of bytes, for an \code{x} on disk: the most that the fit's working storage may
+take. See \code{\link[=file_matrix]{file_matrix()}}.}
+
+\item{checkpoint}{A string, for an \code{x} on disk: the name of a file in which the fit saves its
+progress. If the file exists, the fit resumes from it. See \link{strongnet-long-fits}.}
+
+\item{distribute}{\code{TRUE} to share the work among the workers of \code{future::plan()}. They share the
+reading of an \code{x} on disk, or the folds of \code{\link[=cv.strongnet]{cv.strongnet()}}.}
+
+\item{type.gaussian, type.logistic}{Strings that choose an algorithm in glmnet. They are accepted
+so that its scripts run; see \link{glmnet-differences}.}
+
+\item{...}{The arguments \code{maxp} and \code{path} of \code{\link[=relax.strongnet]{relax.strongnet()}}. Any other is an error, which
+catches misspelt names.}
 }
 \value{
-A list of class \code{"strongnet"}. It holds none of the data, and can be saved with
-\code{saveRDS()}. It has the fields of a glmnet fit:
-\describe{
-\item{\code{lambda}, \code{a0}, \code{beta}}{The lambdas, the intercept at each, and a sparse matrix of
-coefficients with a column for each. With several classes or responses, \code{beta} is a list of
-such matrices.}
-\item{\code{df}, \code{dev.ratio}}{At each lambda, the number of nonzero coefficients and the fraction of
-the null deviance (\code{nulldev}) that is explained.}
-\item{\code{dim}, \code{nobs}, \code{offset}, \code{npasses}, \code{jerr}, \code{call}}{As in glmnet. So are \code{dfmat},
-\code{classnames}, \code{grouped}, \code{family} and \code{relaxed}, where they apply.}
-}
-It also has these:
-\describe{
-\item{\code{kkt}}{The largest violation of the optimality conditions at each lambda. See
-"Accuracy".}
-\item{\code{stop_reason}}{\code{"complete"} if every lambda was fitted. Otherwise it names the setting
-that ended the path (\code{"devmax"}, \code{"fdev"}, \code{"dfmax"}, \code{"pmax"}, \code{"validation"},
-\code{"patience"}, \code{"maxit"} or \code{"memory"}), or is \code{"stalled"} if the solver could make no more
-progress.}
-\item{\code{screening}}{A data frame with a row for each \code{lambda}. It counts the predictors (or
-groups) that the strong rule kept (\code{strong}), that have been in the model so far
-(\code{ever_active}), and that are in it now (\code{active}). Exact copies of a column that is already
-being fitted are not counted in \code{strong}. \code{strong_violations} and \code{full_violations} count the
-predictors that had to be added after checking the strong set and after checking all the
-others. \code{exact_products} and \code{bounded_products} count the inner products that those checks
-needed, in full precision and from an 8-bit copy of \code{x}. A fit on many rows may take in every
-predictor at once, and these four counts are 0 from then on.}
-\item{\code{validation}}{With \code{validation}, a list of the mean \code{deviance} of those rows at each
-lambda, and \code{lambda.min}, the lambda at which it is least.}
-\item{\code{convex_lambda}}{With \code{nonconvex}, the lambda below which the objective is no longer
-locally convex.}
-\item{\code{adaptive_weights}}{With \code{adaptive}, the number by which each column's penalty factor was
-multiplied.}
-\item{\code{thresholds}}{For \code{"ordinal"}, a matrix of the thresholds with a column for each lambda.}
-\item{\code{imputation}}{With \code{impute}, the value that fills the gaps of each column.}
-\item{\code{file_passes}}{For an \code{x} on disk, how many times it was read.}
-\item{\code{format_version}}{The version of this list's layout.}
-}
-Any other fields are internal. The package's errors have the class \code{"strongnet_error"}, and its
-warnings have the class \code{"strongnet_warning"}.
+A list of class \code{"strongnet"}. Its main fields are glmnet's: the sequence \code{lambda}, and
+at each of them the intercept \code{a0}, the coefficients \code{beta}, their number \code{df}, and the
+fraction of deviance explained, \code{dev.ratio}. \link{strongnet-object} lists them all.
 }
 \description{
 Fits a penalized regression model at each of a sequence of penalty strengths, \code{lambda}. It takes
 the arguments of \code{glmnet()}, and also accepts a formula or a data frame. Most analyses need only
-these steps:
+these steps, which \code{vignette("strongnet")} follows on real data:
 \itemize{
 \item Give the data as \code{strongnet(x, y)} or \code{strongnet(y ~ ., data = d)}.
 \item Set \code{family} to suit the response: \code{"gaussian"} for a measurement, \code{"binomial"} for two
 classes, \code{"multinomial"} for more, \code{\link[=ordinal-family]{"ordinal"}} for ordered classes,
 \code{"poisson"} for counts, \code{"cox"} for survival times, or \code{"mgaussian"} for several measurements.
-The examples below show each.
 \item Leave \code{alpha} at 1 for the lasso. Lower it for the elastic net, or to 0 for ridge regression.
 \item Choose lambda by calling \code{\link[=cv.strongnet]{cv.strongnet()}} with the same arguments.
 \item List the selected variables with \link[=summary.strongnet]{summary()}, and predict new rows with
 \link[=predict.strongnet]{predict()}.
 }
 
-Each solution is checked to be optimal before it is returned; see "Accuracy" below.
-\code{vignette("strongnet")} follows a whole analysis, and \link{glmnet-differences} lists what differs
-from glmnet. An argument given as \code{NULL} takes its default.
-}
-\section{Data frames and formulas}{
-A factor or character column becomes one dummy column for each of its levels, with no reference
-level, and \code{predict()} encodes new data in the same way. With \code{group = TRUE}, the dummies of a
-factor enter and leave the model together.
-
-As in \code{glm()}, \code{weights}, \code{offset} and \code{subset} are looked up in \code{data} first, and so are
-\code{validation}, \code{foldid} and \code{cluster}. An offset that was found there is found again in \code{newdata}.
-
-A formula may contain interactions and \code{offset()}, and for \code{"cox"} also \code{Surv()} and \code{strata()}.
-A \code{.} stands for every column that is not used in the response, an offset, the strata or
-\code{cluster}, and those columns come first among the coefficients. Random effects are not supported,
-and nor are the special terms of other packages, such as \code{cluster()}, \code{frailty()}, \code{ridge()},
-\code{pspline()}, \code{tt()} and \code{s()}. Each is an error.
-
-A date is counted in days, a date-time in seconds, and a duration in its own units. \code{predict()}
-converts new columns to the class and units that were fitted: a date-time becomes its calendar
-day, and a date becomes midnight in the fitted time zone. You get a warning if a plain number
-takes the place of one of these, or the reverse.
-}
-
-\section{Missing values}{
-By default, a missing value in a matrix or data frame \code{x} is an error. With a formula,
-\code{na.action} drops the rows that have missing values, and a message says how many.
-
-With \code{impute = TRUE}, a gap in a numeric predictor is filled with its median, and the gaps in a
-factor become the level \code{"(Missing)"}. The medians come from the training rows, with their
-weights. The fit keeps them, and \code{predict()} fills new rows with them. A factor that had no gaps
-is filled there with its commonest level. In a formula, a column is filled before a function such
-as \code{log()} or \code{poly()} is applied, but \code{is.na()} and \code{cut()} still see the gaps. So \code{chol + is.na(chol)} adds an indicator of being missing. The response, weights, offset and strata are
-never filled.
-
-For multiple imputation, give \code{data} as a list of completed data frames, or as the result of
-\code{mice::mice()}. One model is fitted to the stack of the \eqn{m} copies, each with weight
-\eqn{1/m}, so one set of variables is selected. The copies of a row always stay in the same fold.
-An argument with an entry for each row needs only one copy. The stack has no AIC or BIC, and
-cannot be used with Efron's ties.
-}
-
-\section{The objective}{
-With weights \eqn{w_i} scaled to sum to 1, and the linear predictor \eqn{\eta_i = a + o_i +
-x_i^T\beta}, each solution minimizes
-\deqn{\sum_i w_i \ell(y_i, \eta_i) +
-  \lambda \sum_j v_j \{\alpha |b_j| + (1 - \alpha) b_j^2 / 2\}.}
-Here \eqn{\ell} is half the deviance of one row, \eqn{o} is the offset, and \eqn{v} holds the
-penalty factors. \eqn{b_j} is \eqn{\beta_j} times the standard deviation of column \eqn{j} (with
-divisor \eqn{N}), or \eqn{\beta_j} itself if \code{standardize = FALSE}. For \code{"cox"}, the loss is
-minus the log partial likelihood. For \code{"gaussian"}, the ridge term is also divided by the
-standard deviation of \code{y}, as in glmnet.
-}
-
-\section{Accuracy}{
-A solution is optimal if and only if it meets the Karush-Kuhn-Tucker (KKT) conditions. For each
-nonzero coefficient, the gradient of the loss must exactly balance the penalty. For each
-coefficient that is 0, the gradient must be no larger than the threshold \eqn{\alpha\lambda v_j}.
-
-strongnet checks these conditions for every predictor at every lambda. It returns a solution only
-when no predictor (or group) violates its condition by more than \code{tol} times its own threshold.
-This guarantee is called the certificate. \code{fit$kkt} holds the largest violation at each lambda,
-on the same scale as \code{tol}, and \code{\link[=check_kkt]{check_kkt()}} recomputes it from the data.
-
-Some terms have no threshold of their own, and are judged as follows. As a result, the
-certificate does not depend on how a change of scale is shared among \code{lambda}, \code{penalty.factor}
-and the columns.
+The arguments are described below in these groups. One given as \code{NULL} takes its default.
 \itemize{
-\item Ridge regression is judged as if \eqn{\alpha} were 0.001.
-\item The intercept and any unpenalized predictors are judged against the smallest threshold of any
-penalized predictor, rescaled from that predictor's root mean square to their own.
-\item When nothing is penalized, as at \eqn{\lambda = 0}, a column's threshold is taken to be 0.0001
-times its root mean square, times the mean absolute residual of the null model. If there is no
-intercept and the null model is very far from \code{y}, the residuals about the mean of \code{y} are
-used.
+\item \strong{The data:} \code{x}, \code{y}, \code{data}, \code{weights}, \code{offset}, \code{subset}, \code{na.action}, \code{impute}.
+\item \strong{The model:} \code{family}, \code{intercept}, \code{cox.ties}, \code{times}, \code{type.multinomial},
+\code{standardize.response}.
+\item \strong{The penalty:} \code{alpha}, \code{penalty.factor}, \code{standardize}, \code{exclude}, \code{lower.limits},
+\code{upper.limits}.
+\item \strong{Other penalties:} \code{relax}, \code{group}, \code{group.sparsity}, \code{nonconvex}, \code{nonconvex.gamma},
+\code{adaptive}.
+\item \strong{The lambdas:} \code{lambda}, \code{nlambda}, \code{lambda.min.ratio}, \code{dfmax}, \code{pmax}.
+\item \strong{Held-out rows:} \code{validation}, \code{validation.patience}, \code{cluster}.
+\item \strong{Speed and accuracy:} \code{threads}, \code{tol}, \code{thresh}, \code{maxit}, \code{screen}, \code{trace.it}, \code{control}.
+\item \strong{Data on disk:} \code{memory}, \code{checkpoint}, \code{distribute}.
+\item \strong{For glmnet scripts:} \code{type.gaussian}, \code{type.logistic}.
 }
-
-If a threshold is so small that rounding error is larger than \code{tol} times it, the solution is as
-exact as rounding allows, and you get a warning. If a lambda cannot be solved to within \code{tol} for
-any other reason, the path ends before that lambda, with a warning that says why. If that happens
-at the first lambda, the fit holds only the null model.
 }
-
-\section{Groups}{
-With \code{group}, the sum in the penalty runs over groups. \eqn{|b_j|} becomes the Euclidean norm of
-the group's coefficients, and the default of \eqn{v} is the square root of the group's size. The
-columns of a group are not orthonormalized.
-
-In the same way, \code{"mgaussian"} and the grouped \code{"multinomial"} penalize the norm of each column's
-coefficients across the responses. If \code{group} is used with several responses or classes, one norm
-covers all the group's columns for all the responses, whatever \code{type.multinomial} is.
-
-With \code{group.sparsity} equal to \eqn{s}, the norm of a group of \eqn{m} columns is replaced by
-\eqn{s \sum_j |b_j| / \sqrt{m} + (1 - s) \|b\|}. With the default penalty factors, \eqn{s = 1}
-gives the lasso. \code{vignette("penalties")} compares the penalties.
-}
-
-\section{MCP and SCAD}{
-These penalties shrink small coefficients as the lasso does, but leave large ones alone. With
-\code{nonconvex}, the term \eqn{\alpha\lambda v_j |b_j|} becomes \eqn{\rho(|b_j|)}, or with \code{group},
-\eqn{\rho} of the group's norm. Write \eqn{\tau = \alpha\lambda v_j} for the threshold and
-\eqn{\gamma} for \code{nonconvex.gamma}. The slope \eqn{\rho'(t)} is \eqn{(\tau - t/\gamma)_+} for
-MCP, and \eqn{\min\{\tau, (\gamma\tau - t)_+ / (\gamma - 1)\}} for SCAD. So a coefficient larger
-than \eqn{\gamma\tau} is not shrunk.
-
-The objective can then have several local minima. \strong{The certificate shows that a solution is a
-stationary point, and not that it is the global minimum.} The path is always followed down from
-the lambda at which the first variable enters, even if your \code{lambda} starts lower.
-
-\code{fit$convex_lambda} is the smallest lambda down to which the objective is locally convex. That
-means that, over the columns that have entered so far, the curvature of the loss and the ridge
-term exceeds the greatest concavity of the penalty, which is \eqn{1/\gamma} for MCP and
-\eqn{1/(\gamma - 1)} for SCAD. It is found by bisection, and is \code{Inf} if no lambda qualifies.
-Below it, the path can jump, and the solution can depend on the sequence of lambdas, on \code{screen},
-and on how \code{x} is stored.
-
-For \code{"gaussian"} with \code{alpha = 1}, the objective is the same as that of the ncvreg package. In
-binomial, Poisson and Cox models the results differ, because ncvreg rescales \eqn{\gamma} by each
-coefficient's current curvature, while here \eqn{\gamma} means the same in every family. The
-curvature of the binomial loss is at most 1/4. So ncvreg's \eqn{\gamma = 3} corresponds to
-roughly 12 here, and with the default \eqn{\gamma} a binomial objective is not locally convex
-once any column has entered.
-
-These penalties are bounded, so they cannot keep coefficients finite when the selected columns
-separate the classes. Those coefficients are then only as large as is needed to meet \code{tol}, and a
-default path ends there. Likewise, a Cox path ends with a warning where the selected columns
-predict the order of the events perfectly.
-}
-
-\section{The adaptive lasso}{
-With \code{adaptive}, a ridge regression is fitted first, and the columns with large ridge
-coefficients are then penalized less. Each penalty factor is multiplied by \eqn{(s / |\tilde
-b_j|)^k}, where \eqn{k} is the power, \eqn{\tilde b} is the ridge estimate on the same scale as
-\eqn{b}, and \eqn{s} is the root mean square of that estimate over the penalized columns. For a
-group, or a column with several responses, the root mean square of its own coefficients replaces
-\eqn{|\tilde b_j|}. The resulting penalty factors are not rescaled.
-
-For \eqn{p} penalized columns and \eqn{N} rows, the ridge penalty is \eqn{c p / (2N)} times the
-sum of the squared standardized coefficients, so it is slight when the rows far outnumber the
-columns. \eqn{c} is the curvature of one row's loss at the mean of \code{y}: 1 for least squares and
-Huber's loss, Fisher's information for other generalized linear models, and the proportion of
-events for \code{"cox"}. The ridge fit ignores \code{lower.limits} and \code{upper.limits}.
-
-The weights spread the useful lambdas over a wider range than the lasso's. So unless you give
-\code{lambda.min.ratio}, the default path goes further down, by as much as the least weight is below
-the median one.
-
-\code{\link[=cv.strongnet]{cv.strongnet()}} and \code{\link[=stability_selection]{stability_selection()}} repeat the ridge fit on each set of training rows.
-It uses every column at once, so an \code{x} on disk must fit within \code{memory}.
-}
-
-\section{Family objects}{
-\code{family} may be any family object that \code{glm()} accepts. These run in compiled code: \code{gaussian()},
-\code{binomial()}, \code{poisson()}, \code{Gamma()}, \code{inverse.gaussian()}, their quasi forms,
-\code{MASS::negative.binomial()} and \code{statmod::tweedie()}, with any power link or the log, logit,
-probit, cauchit or complementary log-log link.
-
-Before the compiled code is used, it is compared with the object's own functions over a range of
-means. If they differ, or if the family is not listed above, the object's functions are called in
-R. That is slower, and \code{\link[=cv.strongnet]{cv.strongnet()}} then fits its folds one after another.
-
-No starting values are needed. R's links hold the mean just inside its range, and a point where
-that changes the loss is never taken for a solution.
-
-Some models have no null model, because coefficients of 0 give a mean outside the family's range.
-\code{poisson("identity")} without an intercept is one. A constant mean then stands in for the null
-model, in \code{nulldev} and in choosing the first lambda. Such a model cannot be fitted with \code{relax},
-or to an \code{x} on disk.
-}
-
-\section{A validation set}{
-With many rows, a single validation set chooses lambda about as well as cross-validation does,
-for the cost of one fit. The rows in \code{validation} are given a weight of 0 in the fit. At each
-lambda, their mean deviance is computed with their own \code{weights}; for \code{"gaussian"}, this is the
-mean squared error. The path ends \code{validation.patience} lambdas after the one with the least
-deviance, which avoids the smallest and slowest lambdas. To use the best lambda, pass
-\code{s = "lambda.min"} to \code{predict()} or \code{coef()}. The rows of a class that occurs only among the
-validation rows are left out, with a warning.
-}
-
-\section{Resuming a long fit}{
-With \code{checkpoint}, the finished part of the path is saved after each pass over an \code{x} on disk. If
-the fit is interrupted or R is killed, run the same call again. It continues from the last lambda
-that was saved, and gives the same result as an unbroken fit.
-
-When you resume, you may change \code{memory}, \code{threads} and \code{distribute}, or use a later release of
-strongnet. You may also raise \code{dfmax}, \code{pmax}, \code{maxit} or \code{validation.patience}, to take a
-finished path further. The saved solutions are first certified again, which takes a pass or a few
-that \code{file_passes} does not count. If they do not solve the problem at hand, that is an error,
-and the file is left as it is. The file stays until you remove it.
-}
-
-\section{Constant and equal columns}{
-A column whose standard deviation is less than 7e-15 times its mean is treated as constant, and
-gets a coefficient of 0.
-
-Several columns may be equal apart from their sign and a shift (and their scale, if they are
-standardized). The lasso then gives the whole coefficient to the first of them. In particular,
-the effect of a factor with two levels appears on the dummy of its first level.
-}
-
-\section{Names}{
-An argument with one entry for each row, such as \code{y}, \code{weights} or \code{foldid}, goes by position, as
-in glmnet. If its names are exactly those of the rows in another order, you get a warning of
-class \code{"strongnet_row_order"}; remove the names with \code{unname()} if the order is intended. The
-names of the rows come from \code{x} (or \code{data}), or else from \code{y}.
-
-Such an argument is matched by name in three cases: if it has more entries than there are rows,
-if the rows are the samples of a genotype file, or after \code{strongnet.control(match.rows = TRUE)}.
-A message then tells you when rows are reordered, and entries for rows that are not in \code{x} are
-left out. It is an error if only some of the names match, or if a name repeats and the order
-differs. Names that identify nothing still go by position: labels that repeat, plain row numbers,
-names of which none match, and the shifted names of a lagged series. You get a warning where that
-is doubtful.
-
-\strong{To upgrade a script that relies on rows being lined up by name, start it with
-\code{strongnet.control(match.rows = TRUE)}.} A fit remembers how its rows were matched, and matches
-them in the same way when it is given its data again.
-
-An argument with named entries for the columns, terms or classes is always matched by name.
-\code{penalty.factor} and the limits may name only some columns, terms or groups, and the others keep
-their defaults. If none of the names match, the entries go by position, with a warning.
-}
-
 \examples{
 # A measurement, from a matrix as in glmnet
 x <- as.matrix(mtcars[-1])
@@ -548,5 +268,16 @@ for discarding predictors in lasso-type problems. \emph{Journal of the Royal Sta
 74(2), 245-266.
 }
 \seealso{
-\code{\link[=cv.strongnet]{cv.strongnet()}}, \code{\link[=summary.strongnet]{summary.strongnet()}}, \code{\link[=predict.strongnet]{predict.strongnet()}}, \code{\link[=plot.strongnet]{plot.strongnet()}}
+\code{\link[=cv.strongnet]{cv.strongnet()}}, \code{\link[=summary.strongnet]{summary.strongnet()}}, \code{\link[=predict.strongnet]{predict.strongnet()}} and \code{\link[=plot.strongnet]{plot.strongnet()}}.
+These pages give the details:
+\itemize{
+\item \link{strongnet-formulas}: factors, dates, and what a formula may contain.
+\item \link{strongnet-missing}: filling gaps, and multiple imputation.
+\item \link{strongnet-names}: how \code{y}, \code{weights} and \code{penalty.factor} are matched to \code{x}.
+\item \link{strongnet-families}: the families of \code{glm()}.
+\item \link{strongnet-penalties}: the objective, groups, MCP, SCAD and the adaptive lasso.
+\item \link{strongnet-accuracy}: the check that each solution is optimal.
+\item \link{strongnet-long-fits}: validation sets and checkpoints.
+\item \link{glmnet-differences}: what differs from glmnet.
+}
 }

@@ -50,7 +50,7 @@ these names.}
 
 \item{match.rows}{\code{TRUE} to line up \code{y}, \code{weights} and every other argument that has an entry for
 each row with the rows of \code{x} by their names. By default they go by position, as in glmnet. See
-"Names" in \code{\link[=strongnet]{strongnet()}}.}
+\link{strongnet-names}.}
 }
 \value{
 The list of current settings. It is returned invisibly unless the function is called
