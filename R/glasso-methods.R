@@ -4,10 +4,11 @@
 #' `print()` shows the number of edges at each lambda.
 #'
 #' Given one value of `s`, `plot()` and `autoplot()` draw the graph at that lambda. Positive partial
-#' correlations are solid blue lines and negative ones are dashed orange lines. Variables that are
-#' strongly linked are placed close together. Where names would overlap, those of the variables with
-#' the most edges are shown. Without `s`, the plots show how the 500 largest partial correlations
-#' change along the path.
+#' correlations are solid blue lines and negative ones are dashed orange lines. Weaker edges are
+#' thinner and fainter. Each variable is placed near those to which it is most strongly linked, so
+#' that groups of variables show even in a dense graph. Where names would overlap, those of the
+#' variables with the most edges are shown. Without `s`, the plots show how the 500 largest partial
+#' correlations change along the path.
 #'
 #' At one value of `s`, the result of `tidy()` can be passed to
 #' `igraph::graph_from_data_frame(edges, directed = FALSE)` or to `qgraph::qgraph(edges, edgelist =

@@ -86,6 +86,7 @@ graph_picture <- function(fit, s) {
   nodes <- data.frame(name = names, x = places[, 1], y = places[, 2], index = seq_along(names))
   nodes$degree <- tabulate(c(edges$i, edges$j), length(names))
   strength <- abs(edges$x) / max(abs(edges$x), 1e-300)
+  opacity <- edge_opacity(edges, length(names))
   node_size <- min(max(8 / sqrt(length(names)), 0.2), 1.2)
   list(
     nodes = nodes[order(-nodes$degree), ],
@@ -94,12 +95,21 @@ graph_picture <- function(fit, s) {
       y = places[edges$i, 2],
       xend = places[edges$j, 1],
       yend = places[edges$j, 2],
-      colour = paste0(safe_colours(2), "B0")[1 + (edges$x < 0)],
+      colour = sprintf("%s%02X", safe_colours(2)[1 + (edges$x < 0)], round(255 * opacity)),
       type = 1 + (edges$x < 0),
-      width = 0.4 + 2.5 * node_size * strength
+      width = 0.5 + 3 * node_size * strength
     ),
     node_size = node_size
   )
+}
+
+# Edges fade below a typical node's strongest one, so that one outstanding edge does not dim the
+# rest. The more edges there are for each node, the fainter the weakest become.
+edge_opacity <- function(edges, size) {
+  strongest <- strongest_edges(edges, size)
+  strongest <- strongest[strongest > 0]
+  faintest <- min(0.3 * length(strongest) / nrow(edges), 0.3)
+  faintest + (0.85 - faintest) * pmin(abs(edges$x) / stats::median(strongest), 1)^1.5
 }
 
 draw_graph <- function(.picture, .label, ...) {

@@ -4,12 +4,14 @@
 
 # A row of coordinates for each node, in which nodes without an edge are at least 1 apart.
 graph_layout <- function(edges, size) {
-  # Even the weakest edge pulls, or it would fling its node far out.
-  weights <- 0.3 + 0.7 * abs(edges$x) / mean(abs(edges$x))
+  # An edge is judged against the strongest at its weaker end. So every node has one edge of full
+  # strength, and is not flung far out. The floor keeps the length of every edge finite.
+  strongest <- strongest_edges(edges, size)
+  strength <- pmax(abs(edges$x) / pmin(strongest[edges$i], strongest[edges$j]), 0.1)
   links <- sparseMatrix(
     c(edges$i, edges$j),
     c(edges$j, edges$i),
-    x = rep(weights, 2),
+    x = rep(strength, 2),
     dims = c(size, size)
   )
   parts <- connected_components(links)
@@ -19,44 +21,56 @@ graph_layout <- function(edges, size) {
       return(cbind(seq_along(nodes), 0))
     }
     within <- links[nodes, nodes]
-    spring_layout(within, hop_layout(within))
+    # With a lower power, a node's many weak edges together outweigh its few strong ones.
+    spring_layout(within^4, distance_layout(within))
   })
   do.call(rbind, pack_on_shelves(places))[order(unlist(parts)), , drop = FALSE]
 }
 
-# The number of edges from `start` to each node, by breadth-first search; NA if there is no way.
-hops_from <- function(links, start) {
-  hops <- replace(rep(NA_real_, ncol(links)), start, 0)
+# The largest absolute partial correlation at each node, or 0 if it has no edge.
+strongest_edges <- function(edges, size) {
+  sizes <- rep(abs(edges$x), 2)
+  rising <- order(sizes)
+  replace(numeric(size), c(edges$i, edges$j)[rising], sizes[rising])
+}
+
+# The length of the shortest way from `start` to each node, or Inf if there is none. An edge is as
+# long as 1 over its strength. Each round extends the ways that the last round shortened.
+distances_from <- function(links, start) {
+  distances <- replace(rep(Inf, ncol(links)), start, 0)
   frontier <- start
   while (length(frontier)) {
     counts <- links@p[frontier + 1L] - links@p[frontier]
-    reached <- unique(links@i[sequence(counts, links@p[frontier] + 1L)] + 1L)
-    reached <- reached[is.na(hops[reached])]
-    hops[reached] <- hops[frontier[1]] + 1
-    frontier <- reached
+    entries <- sequence(counts, links@p[frontier] + 1L)
+    reached <- links@i[entries] + 1L
+    offered <- rep(distances[frontier], counts) + 1 / links@x[entries]
+    shorter <- which(offered < distances[reached])
+    shorter <- shorter[order(-offered[shorter])]
+    distances[reached[shorter]] <- offered[shorter]
+    frontier <- unique(reached[shorter])
   }
-  hops
+  distances
 }
 
 connected_components <- function(links) {
   label <- seq_len(ncol(links))
   for (node in which(diff(links@p) > 0)) {
-    if (label[node] == node) label[!is.na(hops_from(links, node))] <- node
+    if (label[node] == node) label[is.finite(distances_from(links, node))] <- node
   }
   unname(split(seq_along(label), label))
 }
 
-# Classical scaling of the hops to a few nodes that are far apart.
-hop_layout <- function(links) {
-  hops <- cbind(hops_from(links, 1L))
-  nearest <- hops[, 1]
-  while (ncol(hops) < 30 && max(nearest) > 0) {
-    hops <- cbind(hops, hops_from(links, which.max(nearest)))
-    nearest <- pmin(nearest, hops[, ncol(hops)])
+# Classical scaling of the distances to a few nodes that are far apart.
+distance_layout <- function(links) {
+  distances <- cbind(distances_from(links, 1L))
+  nearest <- distances[, 1]
+  while (ncol(distances) < 30 && max(nearest) > 0) {
+    distances <- cbind(distances, distances_from(links, which.max(nearest)))
+    nearest <- pmin(nearest, distances[, ncol(distances)])
   }
-  squares <- scale(hops^2 - rowMeans(hops^2), scale = FALSE)
-  # A small spiral parts the nodes whose hops are all the same.
-  turn <- seq_len(nrow(hops))
+  squares <- scale(distances^2 - rowMeans(distances^2), scale = FALSE)
+  # A small spiral parts the nodes whose distances are all the same.
+  turn <- seq_len(nrow(distances))
   spiral <- sqrt(turn / length(turn)) * cbind(cos(2.4 * turn), sin(2.4 * turn))
   svd(squares, 2, 0)$u * length(turn) / 2 + 0.3 * spiral
 }
@@ -81,13 +95,13 @@ spring_layout <- function(links, places, rounds = 150) {
     limit <- 0.3 * sqrt(size) * (1 - round / rounds)^2 + 0.01
     places <- places + force * pmin(limit / sqrt(rowSums(force^2)), 0.5)
   }
-  2.5 * stats::prcomp(places)$x / stats::median(edge_lengths())
+  2.5 * stats::prcomp(places)$x / stats::weighted.mean(edge_lengths(), weights)
 }
 
 # Sets the layouts side by side in rows, which together are a little wider than tall.
 pack_on_shelves <- function(places) {
   extents <- vapply(places, function(part) apply(part, 2, function(v) diff(range(v))), numeric(2))
-  gap <- max(1, max(extents) / 15)
+  gap <- max(2.5, max(extents) / 15)
   width <- max(extents[1, ], sqrt(1.3 * sum((extents[1, ] + gap) * (extents[2, ] + gap))))
   left <- top <- depth <- 0
   for (k in seq_along(places)) {

@@ -64,10 +64,11 @@ value, it also has the column \code{lambda}.
 }
 \details{
 Given one value of \code{s}, \code{plot()} and \code{autoplot()} draw the graph at that lambda. Positive partial
-correlations are solid blue lines and negative ones are dashed orange lines. Variables that are
-strongly linked are placed close together. Where names would overlap, those of the variables with
-the most edges are shown. Without \code{s}, the plots show how the 500 largest partial correlations
-change along the path.
+correlations are solid blue lines and negative ones are dashed orange lines. Weaker edges are
+thinner and fainter. Each variable is placed near those to which it is most strongly linked, so
+that groups of variables show even in a dense graph. Where names would overlap, those of the
+variables with the most edges are shown. Without \code{s}, the plots show how the 500 largest partial
+correlations change along the path.
 
 At one value of \code{s}, the result of \code{tidy()} can be passed to
 \code{igraph::graph_from_data_frame(edges, directed = FALSE)} or to \code{qgraph::qgraph(edges, edgelist = TRUE, directed = FALSE)}. To make igraph keep the variables that have no edge, add

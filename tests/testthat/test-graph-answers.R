@@ -136,6 +136,36 @@ test_that("the layout puts a node beside those of its cluster, and draws no rand
   expect_gt(min(distances[upper.tri(distances)]), 0.05)
 })
 
+test_that("blocks show through a dense web of weak edges, which fade", {
+  set.seed(1)
+  block <- sample(rep(1:5, 6))
+  x <- matrix(rnorm(500 * 5), 500)[, block] + 0.4 * rnorm(500) + 1.2 * rnorm(500 * 30)
+  fit <- strong_glasso(x, lambda = 0.02)
+  expect_gt(fit$df, choose(30, 2) / 2)
+  picture <- graph_picture(fit, 0.02)
+  nodes <- picture$nodes[order(picture$nodes$index), ]
+  distances <- as.matrix(dist(nodes[c("x", "y")]))
+  is_within <- outer(block, block, "==")
+  expect_lt(max(distances[is_within]), min(distances[!is_within]))
+
+  ends <- cbind(match(picture$edges$x, nodes$x), match(picture$edges$xend, nodes$x))
+  opacity <- grDevices::col2rgb(picture$edges$colour, alpha = TRUE)["alpha", ] / 255
+  expect_lt(median(opacity[!is_within[ends]]), 0.1)
+  expect_gt(median(opacity[is_within[ends]]), 0.4)
+})
+
+test_that("a variable with only a weak edge stays near, and its edge can be seen", {
+  edges <- data.frame(i = 1:9, j = 2:10, x = c(rep(0.5, 8), 1e-8))
+  steps <- sqrt(rowSums(diff(graph_layout(edges, 10))^2))
+  expect_lt(max(steps), 2 * min(steps))
+  expect_gte(min(edge_opacity(edges, 10)), 0.3)
+})
+
+test_that("the distances of a layout follow the strong edges", {
+  links <- sparseMatrix(c(1, 2, 1), c(2, 3, 3), x = c(1, 0.5, 0.1), dims = c(4, 4))
+  expect_equal(distances_from(links + Matrix::t(links), 1L), c(0, 1, 3, Inf))
+})
+
 test_that("graphs of every size draw, as do saved ones", {
   need("ggplot2")
   withr::local_pdf(NULL)
