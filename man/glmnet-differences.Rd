@@ -6,7 +6,7 @@
 \description{
 A glmnet script should run once you rename its functions as in the table below. None of these
 names masks one of glmnet's, so you can attach both packages at once. The rest of this page lists
-the ways in which strongnet deliberately behaves differently.
+the ways in which strongnet deliberately differs from glmnet 5.0.
 }
 \section{Names}{
 \tabular{ll}{
@@ -51,10 +51,10 @@ converts it.
 
 \section{Results}{
 \itemize{
-\item A fit has converged when it meets the optimality (KKT) conditions to within \code{tol}, and \code{thresh}
-only sets the default of \code{tol}. So the results agree with those of glmnet at a very small
-\code{thresh}, and can differ from those at its default. A default path may end a step or two
-earlier or later than glmnet's, and \code{npasses} is not comparable between the packages.
+\item A fit has converged when it meets the \link[=strongnet-accuracy]{optimality conditions} to within
+\code{tol}, and \code{thresh} only sets the default of \code{tol}. So the results agree with those of glmnet
+at a very small \code{thresh}, and can differ from those at its default. A default path may end a
+step or two earlier or later than glmnet's, and \code{npasses} is not comparable.
 \item When \code{alpha} is below 0.001, the first solution of the path is the true solution at the first
 lambda. glmnet returns the solution for an infinite lambda there.
 \item When a lasso has identical columns, the first of them to enter takes the whole coefficient.
@@ -62,19 +62,27 @@ lambda. glmnet returns the solution for an infinite lambda there.
 \item A row with a weight of 0 is treated as absent, even in choosing the default \code{lambda.min.ratio}.
 \item A constant column can have a nonzero coefficient if \code{intercept} and \code{standardize} are both
 \code{FALSE}.
-\item For (start, stop] Cox data, glmnet 4.1-6 can stop short of the optimum. Survival curves use
-the fit's own \code{cox.ties}.
-\item The default of \code{cox.ties} is \code{"breslow"}, and will not change. That is also glmnet's default up
-to version 5.0, whose release notes announce \code{"efron"} for 5.1. Set \code{cox.ties} yourself to get
-the same fit from both packages.
-\item For \code{"mgaussian"}, \code{type = "nonzero"} does not count the intercept. As in glmnet 4.1, the
-result of \code{type = "nonzero"} is a data frame when every lambda has the same number of nonzero
-coefficients, and otherwise a list. From version 5.0, glmnet always returns a list.
-\item In every family, the columns of predictions and coefficients take the names of \code{s}, or else are
-called \code{s1}, \code{s2} and so on. glmnet 4.1-6 calls them \code{1}, \code{2} and so on for \code{"multinomial"} and
-\code{"mgaussian"}, and 4.1-10 revised its names. Code that selects them by position works with all
-of these.
 \item A relaxed fit at \code{gamma = 0} is exactly the unpenalized refit.
+}
+}
+
+\section{Predictions and coefficients}{
+\itemize{
+\item At a numeric \code{s} without names, the columns are called \code{s1}, \code{s2} and so on, as in glmnet
+4.1-6. glmnet 5.0 calls them by their values, such as \code{s=0.05}, or \code{1}, \code{2} and so on for a Cox
+model.
+\item \code{coef()} of a cross-validation calls its column \code{s1}, where glmnet 5.0 has \code{lambda.1se} or
+\code{lambda.min}. Code that selects columns by position works with both packages.
+\item \code{type = "nonzero"} gives a data frame when every lambda has the same number of nonzero
+coefficients, and otherwise a list, as in glmnet 4.1-6. glmnet 5.0 always gives a list.
+\code{unlist()} of the result at one \code{s} suits both. For \code{"mgaussian"}, glmnet counts the intercept
+as the first coefficient, and strongnet does not count it.
+\item The columns of \code{newx} are matched to those of the fit by name, so they may come in any order.
+It is an error if one is absent.
+\item \code{exact = TRUE} needs only the data again, not the penalty factors or limits.
+\item You get a warning if \code{s} is outside the fitted path.
+\item A confusion table has a row and a column for every class, even one that is never predicted.
+\item \code{plot(label = TRUE)} labels the lines with the names of the variables, and not their numbers.
 }
 }
 
@@ -83,39 +91,49 @@ of these.
 \item Random folds are stratified by class, or by event status for a Cox model. For those families,
 the same seed therefore gives different folds from glmnet's. The folds are always returned, in
 \code{foldid}.
-\item The Cox deviance of a fold is divided by the fold's total weight. glmnet 4.1-6 divides by its
-number of events, which fails for a fold that has none; glmnet corrected that measure in 4.1-9.
-\item The concordance of a stratified Cox model counts only the pairs within a stratum. Random folds
-keep small strata whole, and a Cox model's \code{fit.preval} is centred.
 \item A fold is fitted down to about the last lambda of the whole fit, even if it has fewer rows than
-columns and the whole fit does not.
+columns and the whole fit does not. glmnet's curve goes flat there.
 \item For an outcome rarer than 1\%, the deviance lets predicted probabilities fall below 0.00001.
-\item You get a warning if the path was too short, or if \code{lambda.1se} misses a clear gain.
 \item If any held-out prediction at a lambda is outside the family's range, the error at that lambda
 is infinite.
+\item You get a warning if the path was too short, or if \code{lambda.1se} misses a clear gain.
 \item \code{parallel} has no effect, and no foreach back end is used. The folds run on threads by default;
 see \code{threads} and \code{distribute} in \code{\link[=strongnet]{strongnet()}}.
 }
 }
 
-\section{Input}{
+\section{Cox models}{
+\itemize{
+\item The default of \code{cox.ties} is \code{"breslow"}, and will not change. That is also the default of
+glmnet 5.0, which warns that 5.1 will use \code{"efron"}. Set \code{cox.ties} yourself to get the same
+fit from both packages.
+\item With \code{cox.ties = "efron"}, cross-validation and \code{\link[=assess.strongnet]{assess.strongnet()}} score the held-out rows by
+Efron's deviance. glmnet 5.0 fits by Efron's method but scores by Breslow's. So if times are
+tied, \code{cvm} differs, and the chosen lambda may too. With \code{"breslow"}, the curves agree. They
+are on another scale in glmnet 4.1-6, which divides a fold's deviance by its number of events.
+\item Survival curves use the fit's own \code{cox.ties}. Those of glmnet always use Efron's method.
+\item Survival times that differ only by rounding error are treated as tied.
+\item The concordance of a stratified model counts only the pairs within a stratum. Random folds keep
+small strata whole, and \code{fit.preval} is centred.
+}
+}
+
+\section{Arguments}{
 \itemize{
 \item An unknown argument is an error.
-\item The columns of \code{newx} are matched to those of the fit by name, so they may come in any order.
-It is an error if one is absent.
+\item \code{thresh}, \code{maxit}, \code{dfmax}, \code{pmax} and \code{trace.it} may be given directly or in \code{control}. glmnet
+5.0 deprecates the first way, and strongnet does not.
+\item \code{type.gaussian} and \code{type.logistic} choose no algorithm. Their one effect is that, as in
+glmnet, \code{type.gaussian} changes the default lambdas of a ridge regression with unpenalized
+columns.
 \item If \code{penalty.factor} or a similar argument has names, they are matched to the column names of
 \code{x}, and a limit with one name applies to that column alone. \code{y} and \code{weights} go by position,
-with a warning if their names are those of the rows in another order. See "Names" in
-\code{\link[=strongnet]{strongnet()}}.
-\item Survival times that differ only by rounding error are treated as tied.
+with a warning if their names are those of the rows in another order. See \link{strongnet-names}.
 \item A constant \code{y}, a class with one member, an \code{x} with one column, and a survival time of 0 are
-all accepted. You get a warning if the result is the null model.
-\item You get a warning if \code{s} is outside the fitted path, or if unpenalized predictors separate the
-classes.
-\item \code{exact = TRUE} needs only the data again, not the penalty factors or limits.
-\item Plots are drawn against minus log lambda, as in glmnet 5, and lines are labelled with the names
-of the variables.
-\item A confusion table has a row and a column for every class, even one that is never predicted.
+all accepted. You get a warning if the result is the null model, or if unpenalized predictors
+separate the classes.
+\item You get a warning about an argument that has no effect in the call, such as Efron's ties
+outside a Cox model, or an \code{nfolds} that disagrees with \code{foldid}.
 }
 }
 
