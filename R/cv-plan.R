@@ -57,9 +57,11 @@ read_resampling <- function(frame, foldid, model) {
   foldid <- read_folds(foldid, model)
   splits <- fold_splits(foldid)
   is_weighted <- vapply(splits, function(split) any(model$response$weights[split$test] > 0), NA)
-  if (any(tapply(is_weighted, vapply(splits, `[[`, 1L, "draw"), sum) < 3)) {
+  draw <- vapply(splits, `[[`, 1L, "draw")
+  if (any(tapply(is_weighted, draw, sum) < 3)) {
     abort("`foldid` must give at least 3 folds that have rows of positive weight.")
   }
+  warn_if_other_nfolds(frame$nfolds, tabulate(draw))
   list(splits = splits, foldid = foldid)
 }
 

@@ -94,7 +94,7 @@
 #'   rows.
 #' @param foldid A vector that gives the fold of each row, to use in place of random folds. For
 #'   repeated cross-validation, give a matrix with one column for each repeat. For a formula, it is
-#'   looked up in `data` first.
+#'   looked up in `data` first. It overrides `nfolds`.
 #' @param alignment A string that says how the folds' paths are matched to the whole fit's: by the
 #'   value of `"lambda"`, or by the `"fraction"` of the way along the path.
 #' @param grouped `TRUE` or `FALSE`. If `TRUE`, the standard error is computed from the mean error

@@ -138,8 +138,23 @@ read_prediction_type <- function(type) {
 #' @export coef.strongnet
 coef.strongnet <- function(object, s = NULL, exact = FALSE, ..., gamma = 1) {
   object <- check_fit(object, "object")
+  if ("type" %in% ...names()) {
+    abort("`coef()` has no `type`. Use `predict()`, as in `predict(fit, type = \"nonzero\")`.")
+  }
+  says_exact <- !missing(exact)
   take_unnamed_gamma("exact", sys.call(), parent.frame())
-  predict.strongnet(object, s = s, type = "coefficients", exact = exact, ..., gamma = gamma)
+  result <- predict.strongnet(
+    object,
+    s = s,
+    type = "coefficients",
+    exact = exact,
+    ...,
+    gamma = gamma
+  )
+  if (!says_exact) {
+    warn_if_not_refitted(object, s, list(...))
+  }
+  result
 }
 
 # glmnet's methods for a relaxed fit have `gamma` straight after `s`. If a number has landed by

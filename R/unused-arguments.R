@@ -80,6 +80,23 @@ changed_penalty <- function(fit, dots) {
   )
 }
 
+# The data would change nothing at a fitted lambda, and a criterion has its own use for them.
+warn_if_not_refitted <- function(fit, s, dots) {
+  if (has_data_again(dots) && is.numeric(s) && !all(s %in% fit$lambda)) {
+    warn(
+      "The data have no effect without `exact = TRUE`, so the coefficients at `s` are ",
+      "interpolated, and not refitted."
+    )
+  }
+}
+
+# Functions that wrap glmnet pass on its default of 10 whatever `foldid` is.
+warn_if_other_nfolds <- function(nfolds, counts) {
+  if (is.numeric(nfolds) && !all(nfolds %in% c(counts, formals(cv.strongnet)$nfolds))) {
+    warn("`nfolds` = ", nfolds[1], " has no effect, as `foldid` gives ", counts[1], " folds.")
+  }
+}
+
 # The arguments of a fit that only modify another, which was not given. `cluster` also has an effect
 # if it keeps a column out of the formula.
 warn_if_idle <- function(frame, model, hides_cluster) {
@@ -90,6 +107,10 @@ warn_if_idle <- function(frame, model, hides_cluster) {
   }
   if (!model$relax && !is.null(model$maxp)) {
     warn_of_no_effect("maxp", "without `relax = TRUE`")
+  }
+  # Scripts pass "breslow" for every family, as glmnet 5.0 warns if a Cox model is not given it.
+  if (model$given_family$cox_ties == "efron" && !identical(model$given_family$family, "cox")) {
+    warn_of_no_effect("cox.ties", "unless `family` is \"cox\"")
   }
   group <- model$penalty$group
   is_plain <- nlevels(group) == length(group) && model$response$count == 1

@@ -75,7 +75,7 @@ rows.}
 
 \item{foldid}{A vector that gives the fold of each row, to use in place of random folds. For
 repeated cross-validation, give a matrix with one column for each repeat. For a formula, it is
-looked up in \code{data} first.}
+looked up in \code{data} first. It overrides \code{nfolds}.}
 
 \item{alignment}{A string that says how the folds' paths are matched to the whole fit's: by the
 value of \code{"lambda"}, or by the \code{"fraction"} of the way along the path.}
