@@ -101,7 +101,7 @@ spring_layout <- function(links, places, rounds = 150) {
 # Sets the layouts side by side in rows, which together are a little wider than tall.
 pack_on_shelves <- function(places) {
   extents <- vapply(places, function(part) apply(part, 2, function(v) diff(range(v))), numeric(2))
-  gap <- max(2.5, max(extents) / 15)
+  gap <- max(2, max(extents) / 15)
   width <- max(extents[1, ], sqrt(1.3 * sum((extents[1, ] + gap) * (extents[2, ] + gap))))
   left <- top <- depth <- 0
   for (k in seq_along(places)) {
