@@ -8,8 +8,8 @@
 #' @param digits A whole number: how many significant digits to print.
 #' @param ... For `print()`, arguments that are passed on. For `summary()`, the data that were
 #'   fitted: `x` and `y` (or `data`), and `weights` and `offset` if the fit had them. They are
-#'   needed only for some criteria (see [logLik.strongnet()]), and for fits saved by an early
-#'   version that did not keep the standard deviations of the columns.
+#'   needed only for some criteria (see [logLik.strongnet()]), and for a saved fit that lacks the
+#'   standard deviations of its columns.
 #' @param s The lambda at which to list the selected variables: a number, or `"aic"`, `"bic"` or
 #'   `"ebic"` for the lambda that minimizes that criterion.
 #' @param gamma For a relaxed fit, a number from 0 (the unpenalized refit) to 1 (the penalized fit).

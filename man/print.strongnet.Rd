@@ -32,8 +32,8 @@
 
 \item{...}{For \code{print()}, arguments that are passed on. For \code{summary()}, the data that were
 fitted: \code{x} and \code{y} (or \code{data}), and \code{weights} and \code{offset} if the fit had them. They are
-needed only for some criteria (see \code{\link[=logLik.strongnet]{logLik.strongnet()}}), and for fits saved by an early
-version that did not keep the standard deviations of the columns.}
+needed only for some criteria (see \code{\link[=logLik.strongnet]{logLik.strongnet()}}), and for a saved fit that lacks the
+standard deviations of its columns.}
 
 \item{s}{The lambda at which to list the selected variables: a number, or \code{"aic"}, \code{"bic"} or
 \code{"ebic"} for the lambda that minimizes that criterion.}
