@@ -19,9 +19,7 @@ short_shortcuts <- c(
   "EarlyAdmission",
   "Extrapolation",
   "GraphExtrapolation",
-  "HessianInterpolation",
   "OverRelaxation",
-  "SecantCorrection",
   "SharedValues",
   "SpectralStep",
   "UncheckedStart"

@@ -63,7 +63,7 @@ pub fn fit(
     }
 }
 
-/// The first fit gets all the threads and makes what is shared. The rest run side by side.
+/// The first fit makes what is shared, and the rest run side by side.
 fn fit_in_memory(
     runtime: &Runtime,
     matrix: &dyn Matrix,
@@ -85,8 +85,18 @@ fn fit_in_memory(
     } else if let Some(referee) = referee {
         return together::fit(runtime, &first, folds, referee);
     }
-    let path = runtime.quietly(|| whole(runtime, &first))?;
-    let fold = |k: usize, runtime: &Runtime| whole(runtime, &first.fold(runtime, &folds[k])?);
-    let rest = runtime.map_jobs((folds.len(), together::most_threads(problems)), fold)?;
-    Ok(std::iter::once(path).chain(rest).collect())
+    let job = |k: usize, runtime: &Runtime| match k {
+        0 => whole(runtime, &first),
+        _ => whole(runtime, &first.fold(runtime, &problems[k])?),
+    };
+    // The first path joins the folds if they would leave a thread idle, and otherwise gets them all.
+    let threads = together::most_threads(problems).min(runtime.threads);
+    let before = usize::from(folds.len().is_multiple_of(threads));
+    let mut paths =
+        runtime.quietly(|| (0..before).map(|k| job(k, runtime)).collect::<Result<Vec<_>>>())?;
+    paths.extend(
+        runtime
+            .map_jobs((problems.len() - before, threads), |k, runtime| job(k + before, runtime))?,
+    );
+    Ok(paths)
 }

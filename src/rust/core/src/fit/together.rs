@@ -8,6 +8,7 @@ use crate::path::{Driver, Extent, Referee, Storage};
 use crate::problem::{Path, Problem};
 use crate::runtime::{Meeting, Runtime};
 use crate::Result;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
 /// A path between two rounds, and the steps that it should have after the next.
@@ -34,8 +35,8 @@ pub fn most_threads(problems: &[Problem]) -> usize {
 }
 
 /// About what one fit holds while it has this many active columns: a batch's vectors and layout, a
-/// Gram matrix or its root, and a factor.
-fn bytes_held(first: &Prepared, active: usize) -> usize {
+/// Gram matrix or its root, and a factor if it has one.
+fn bytes_held(first: &Prepared, active: usize, has_factor: bool) -> usize {
     let x = first.x.matrix;
     let responses = first.problem.family.responses();
     let side = x.rows().min(x.columns());
@@ -45,7 +46,7 @@ fn bytes_held(first: &Prepared, active: usize) -> usize {
         + 64 * x.columns()
         + layout
         + 8 * side.min(2500).pow(2)
-        + 24 * active.min(6000).pow(2)
+        + if has_factor { 24 * active.min(6000).pow(2) } else { 400 * active }
 }
 
 pub fn fit(
@@ -69,14 +70,16 @@ pub fn fit(
         // A round in which no path could advance would come again for ever.
         Ok(goals.is_some() && slots.iter().any(|slot| is_short(&slot.0, slot.1)))
     };
+    let has_factor = AtomicBool::new(false);
     let has_room = || {
         let active = slots[0].lock().0.steps.last().map_or(0, |step| step.df);
-        slots.len() * bytes_held(first, active) <= runtime.tuning.most_paused_bytes
+        let each = bytes_held(first, active, has_factor.swap(false, Relaxed));
+        slots.len() * each <= runtime.tuning.most_paused_bytes
     };
     let mut goes_on = true;
     if has_room() {
         let work = |runtime: &Runtime, jobs: &[usize], meet: &mut Meeting| {
-            advance_kept(runtime, (first, folds), &slots, jobs, meet)
+            advance_kept(runtime, (first, folds), (&slots, &has_factor), jobs, meet)
         };
         runtime.in_rounds(jobs, work, || {
             goes_on = review()?;
@@ -104,7 +107,7 @@ pub fn fit(
 fn advance_kept(
     runtime: &Runtime,
     (first, folds): (&Prepared, &[Problem]),
-    slots: &[Slot],
+    (slots, has_factor): (&[Slot], &AtomicBool),
     jobs: &[usize],
     meet: &mut Meeting,
 ) -> Result<()> {
@@ -133,6 +136,7 @@ fn advance_kept(
             let (path, goal) = &mut *slots[job].lock();
             std::mem::swap(driver.path(), path);
             driver.advance(*goal)?;
+            has_factor.fetch_or(!driver.is_matrix_free(), Relaxed);
             std::mem::swap(driver.path(), path);
             prepared.complete(runtime, path)?;
         }

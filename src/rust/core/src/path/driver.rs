@@ -69,6 +69,12 @@ impl<'a> Driver<'a> {
         self.state.path
     }
 
+    /// Whether it descends on sparse columns, which takes no factor.
+    pub fn is_matrix_free(&self) -> bool {
+        let solver = &self.state.solver;
+        solver.descent_passes().is_some() && solver.set.z.is_sparse() && solver.set.is_separable()
+    }
+
     /// Goes on until the path has this many `steps`, or ends. It may then be asked for more.
     pub fn advance(&mut self, steps: usize) -> Result<()> {
         match self.state.task.problem.options.lambdas {

@@ -9,6 +9,7 @@ mod saved;
 mod start;
 mod state;
 mod streamed;
+mod streamed_fit;
 mod task;
 
 pub use driver::{extend, Driver};

@@ -34,7 +34,7 @@ pub trait Host {
 
 pub struct Runtime<'a> {
     pub tuning: Tuning,
-    threads: usize,
+    pub threads: usize,
     team: OnceCell<Team>,
     host: Option<&'a dyn Host>,
     shows_progress: Cell<bool>,

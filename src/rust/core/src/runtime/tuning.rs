@@ -54,10 +54,6 @@ shortcuts! {
     EarlyAdmission,
     /// A tall problem is solved at eight λ together, by Newton's method.
     NewtonBatch,
-    /// Their Hessians are interpolated between two that have been computed.
-    HessianInterpolation,
-    /// The start of each is corrected by its model's error along the path.
-    SecantCorrection,
     /// A sparse problem is solved at eight λ together, by conjugate gradients.
     ConjugateBatch,
     /// A least-squares ridge is solved at every λ in one Krylov space.

@@ -13,6 +13,7 @@ mod method;
 mod norms;
 mod objective;
 mod planner;
+mod ratio_test;
 mod woodbury;
 mod working_set;
 

@@ -10,11 +10,12 @@
 use super::gram;
 use super::method::{Cost, Load, Method, Model};
 use super::objective::{Point, Proposal};
+use super::ratio_test::RatioTest;
 use crate::error::try_matrix;
 use crate::family::Curvature;
 use crate::kernels::dense;
 use crate::linalg::symmetric::{add_outer_product, factor_in_place, MATMUL_SPEEDUP};
-use crate::linalg::{add_product, difference, triangular, Cholesky};
+use crate::linalg::{add_product, difference, negated, triangular, Cholesky};
 use crate::{Error, Result};
 use faer::{Mat, MatRef};
 use std::ops::Range;
@@ -315,13 +316,16 @@ impl<'m> Reduced<'m> {
         let mut factor = Cholesky::default();
         factor.extend(self.model.runtime, &moving, self.hessian(from, &moving)?, &|_| 0.0)?;
         let gradient = self.gradient(from);
+        let newton_step = |descent: Vec<f64>| {
+            let intervals = vec![(0.0, f64::INFINITY); descent.len()];
+            let test = RatioTest { point: from.w.clone(), descent, intervals };
+            test.step(self.model.runtime, &mut factor.clone(), 1.0).map(|w| difference(&w, &from.w))
+        };
         // Newton's method on `1/‖U_g‖ = 1` is exact for a lone group, but need not descend.
         let secular = |(group, norm): (&Group, &f64)| group.threshold * norm * norm * (norm - 1.0);
-        let descent = self.groups.iter().zip(&from.norms).map(secular).collect();
-        let mut step = difference(&nonnegative_step(factor.clone(), &from.w, descent), &from.w);
+        let mut step = newton_step(self.groups.iter().zip(&from.norms).map(secular).collect())?;
         if dense::dot(&step, &gradient) >= 0.0 {
-            let descent = gradient.iter().map(|g| -g).collect();
-            step = difference(&nonnegative_step(factor, &from.w, descent), &from.w);
+            step = newton_step(negated(&gradient))?;
         }
         let noise = NOISE * from.objective.abs();
         for _ in 0..MOST_HALVINGS {
@@ -335,24 +339,5 @@ impl<'m> Reduced<'m> {
             step.iter_mut().for_each(|step| *step *= 0.5);
         }
         Ok(None)
-    }
-}
-
-/// The end of a Newton step from `w`. An entry that reaches 0 stays there, and the rest go on.
-fn nonnegative_step(mut factor: Cholesky, w: &[f64], mut descent: Vec<f64>) -> Vec<f64> {
-    let mut w = w.to_vec();
-    loop {
-        let mut direction = descent.clone();
-        factor.solve(&mut direction);
-        let falling = factor.occupants().flatten().filter(|&g| w[g] + direction[g] < 0.0);
-        let blocker = falling.map(|g| (-w[g] / direction[g], g)).min_by(|a, b| a.0.total_cmp(&b.0));
-        let length = blocker.map_or(1.0, |blocker| blocker.0);
-        for g in factor.occupants().flatten() {
-            w[g] = (w[g] + length * direction[g]).max(0.0);
-            descent[g] *= 1.0 - length;
-        }
-        let Some((_, g)) = blocker else { return w };
-        w[g] = 0.0;
-        factor.remove(&[g]);
     }
 }

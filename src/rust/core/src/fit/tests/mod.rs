@@ -89,11 +89,9 @@ const CASES: [Case; 13] = [
 
 /// Larger problems, each with the shortcut that needs it.
 const TALL: Case = Case { rows: 600, columns: 12, loss: Loss::Logistic, ..WIDE };
-const LARGE_CASES: [(Shortcut, Case); 9] = [
+const LARGE_CASES: [(Shortcut, Case); 7] = [
     (Shortcut::NewtonBatch, TALL),
     (Shortcut::NewtonBatch, Case { layout: Layout::Sparse, alpha: 0.5, spread: 6.0, ..TALL }),
-    (Shortcut::HessianInterpolation, TALL),
-    (Shortcut::SecantCorrection, TALL),
     (Shortcut::Compaction, Case { layout: Layout::Dummies, ..TALL }),
     (Shortcut::MergedRows, Case { rows: 1200, layout: Layout::Dummies, ..TALL }),
     (

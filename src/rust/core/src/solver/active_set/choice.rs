@@ -1,7 +1,8 @@
-//! The variables that a Newton step moves.
+//! The variables that a Newton step moves, and how far each may go.
 
 use crate::kernels::dense;
 use crate::solver::method::Model;
+use crate::solver::ratio_test::RatioTest;
 
 /// Directions as fractions of their KKT scales.
 pub fn relative(model: Model, descent: &[f64]) -> Vec<f64> {
@@ -39,4 +40,11 @@ pub fn choose_active(model: Model, forecast: &[f64]) -> (Vec<usize>, Vec<f64>) {
         descents[v] = model.descent(v);
     }
     (active, descents)
+}
+
+/// Keeps each variable to the interval on which its penalty is smooth.
+pub fn ratio_test(model: Model, descent: Vec<f64>) -> RatioTest {
+    let point = model.point.beta.clone();
+    let interval = |v: usize| model.scalar(v).smooth_interval(point[v], descent[v]);
+    RatioTest { intervals: (0..point.len()).map(interval).collect(), point, descent }
 }

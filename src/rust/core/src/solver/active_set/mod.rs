@@ -7,7 +7,6 @@
 
 mod choice;
 mod quadratic;
-mod ratio_test;
 
 pub use quadratic::{Hessian, QuadraticModel};
 
@@ -20,8 +19,7 @@ use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::linalg::{difference, extrapolated, Cholesky};
 use crate::runtime::Shortcut;
 use crate::Result;
-use choice::{choose_active, relative};
-use ratio_test::newton_step;
+use choice::{choose_active, ratio_test, relative};
 
 /// The fall in the gradient that a step with a fresh factor should bring.
 const FRESH_CONTRACTION: f64 = 0.01;
@@ -73,7 +71,8 @@ impl Method for ActiveSet {
         self.update_factor(model, &active)?;
         self.last_descent = dense::norm(&relative(model, &descent));
         let scale = self.step_scale.unwrap_or(1.0);
-        Ok(Some(Proposal::new(newton_step(model, &mut self.factor, descent, scale)?, 0)))
+        let beta = ratio_test(model, descent).step(model.runtime, &mut self.factor, scale)?;
+        Ok(Some(Proposal::new(beta, 0)))
     }
 
     fn reset(&mut self, _: bool) {

@@ -1,7 +1,6 @@
 //! A quadratic model with a stored Hessian, which the active-set method minimizes without a pass.
 
-use super::choice::{choose_active, relative};
-use super::ratio_test::newton_step;
+use super::choice::{choose_active, ratio_test, relative};
 use crate::design::{gram_by_rows, Rows};
 use crate::error::try_matrix;
 use crate::kernels::dense;
@@ -75,7 +74,7 @@ impl Hessian {
     }
 
     /// `G·step`, which is 0 off its variables.
-    pub fn product(&self, step: &[f64]) -> Vec<f64> {
+    fn product(&self, step: &[f64]) -> Vec<f64> {
         let slots: Vec<usize> =
             (0..self.variables.len()).filter(|&slot| step[self.variables[slot]] != 0.0).collect();
         let steps: Vec<f64> = slots.iter().map(|&slot| step[self.variables[slot]]).collect();
@@ -84,17 +83,6 @@ impl Hessian {
         let mut out = vec![0.0; step.len()];
         self.variables.iter().zip(rise).for_each(|(&v, rise)| out[v] = rise);
         out
-    }
-
-    /// The point that is this `share` of the way to `other`, which has the same variables.
-    pub fn towards(&self, other: &Self, share: f64) -> Result<Self> {
-        let size = self.variables.len();
-        let mut matrix = try_matrix(size, size)?;
-        for j in 0..size {
-            let ends = [self, other].map(|end| (end.matrix.col_as_slice(j), 0.0));
-            dense::add_columns(matrix.col_as_slice_mut(j), &ends, &[1.0 - share, share]);
-        }
-        Ok(Self { variables: self.variables.clone(), matrix })
     }
 }
 
@@ -156,7 +144,8 @@ impl QuadraticModel {
             };
             let columns = joining.iter().map(&mut column).collect();
             self.factor.extend(runtime, &joining, columns, &|v| self.l2 * set.factors[v])?;
-            let beta = newton_step(model, &mut self.factor, descent, self.scale.recip())?;
+            let beta =
+                ratio_test(model, descent).step(runtime, &mut self.factor, self.scale.recip())?;
             let rise = self.hessian.product(&difference(&beta, &point.beta));
             dense::axpy(&mut point.gradient, self.scale, &rise);
             point.beta = beta;

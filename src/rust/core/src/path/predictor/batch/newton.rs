@@ -1,15 +1,14 @@
 //! Proximal Newton steps for the lanes of a tall problem, each on its own small quadratic model.
 //!
 //! The Hessian is computed at the farthest lane, once the passes that its age has lost would pay for
-//! that. The lanes behind interpolate between it and the one before. A new lane starts at the minimum
-//! of its neighbour's model, and inherits its factor.
+//! that. Each lane has the nearer of that and the one before. A new lane starts at the minimum of its
+//! neighbour's model, and inherits its factor.
 
 use super::lane::{without_rows, Lane, Status};
 use crate::design::Rows;
-use crate::kernels::dense;
 use crate::linalg::symmetric::MATMUL_SPEEDUP;
 use crate::path::state::PathState;
-use crate::runtime::{Runtime, Shortcut};
+use crate::runtime::Runtime;
 use crate::solver::{Hessian, Model, Point, QuadraticModel, SingleGram, WorkingSet};
 use crate::Result;
 use std::sync::Arc;
@@ -35,8 +34,6 @@ pub struct Newton {
     single: SingleGram,
     /// The latest Hessian, and the λ of its lane.
     anchor: Option<(Arc<Hessian>, f64)>,
-    /// How the coefficients and their gradient last changed, for a fall of 1 in log λ.
-    secant: Option<(Vec<f64>, Vec<f64>)>,
     /// The model of the last lane to be solved.
     pub retired: Option<QuadraticModel>,
     /// The evaluations that have been lost to the Hessian's age.
@@ -72,33 +69,19 @@ fn model_of<'m>(state: &'m PathState, lane: &'m Lane, accuracy: f64) -> Model<'m
     Model { level: lane.level, accuracy: MODEL_ACCURACY * accuracy * share, ..model }
 }
 
-/// Gives the lanes a new Hessian, or a point on the way from it to the earlier one. Each comes with
-/// its λ. Lanes beyond the earlier one keep what they have.
-fn share_out(
-    state: &PathState,
-    lanes: &mut [Lane],
-    [(new, at), (earlier, since)]: [(Arc<Hessian>, f64); 2],
-    accuracy: f64,
-) -> Result<()> {
-    let interpolates = earlier.variables.len() == new.variables.len()
-        && state.runtime.takes(Shortcut::HessianInterpolation);
+/// Gives the `new` Hessian, which was computed `at` one λ, to the lanes that are nearer to that than
+/// to the λ of the one `before`.
+fn share_out(lanes: &mut [Lane], new: Arc<Hessian>, [at, before]: [f64; 2], accuracy: f64) {
     let count = lanes.len();
     for (k, lane) in lanes.iter_mut().enumerate() {
-        let share = if at == since { 0.0 } else { (lane.lambda / at).ln() / (since / at).ln() };
+        let is_nearer = at == before || (lane.lambda / at).ln() / (before / at).ln() < 0.5;
         let is_nearly_solved = lane.status == Status::Solved
             || (lane.contraction > 0.0 && 2.0 * lane.contraction * lane.violation < accuracy);
         // New lanes inherit the model of the last.
-        if (is_nearly_solved && k + 1 < count) || share >= if interpolates { 1.0 } else { 0.5 } {
-            continue;
+        if is_nearer && (!is_nearly_solved || k + 1 == count) {
+            lane.model = Some(QuadraticModel::new(new.clone()));
         }
-        let hessian = if interpolates && share > 0.0 {
-            new.towards(&earlier, share)?.into()
-        } else {
-            new.clone()
-        };
-        lane.model = Some(QuadraticModel::new(hessian));
     }
-    Ok(())
 }
 
 impl Newton {
@@ -165,15 +148,6 @@ impl Newton {
         let (Some(farthest), Some((earlier, since))) = (exact.last(), self.anchor.clone()) else {
             return Ok(());
         };
-        self.secant = exact.last_chunk().map(|[before, last]| {
-            let fall = (before.lambda / last.lambda).ln().max(f64::EPSILON);
-            let rate =
-                |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b) / fall).collect();
-            (
-                rate(&last.point.beta, &before.point.beta),
-                rate(&last.point.gradient, &before.point.gradient),
-            )
-        });
         let lacks_variables = !models.iter().all(|&model| covers(&earlier, model, 1.0));
         if lacks_variables || self.is_worth_renewing(models[0], &earlier, lanes) {
             // A lane that makes no headway comes first, as it holds the others up.
@@ -185,7 +159,7 @@ impl Newton {
             let at = stuck.unwrap_or(if farthest.lambda < since { exact.len() - 1 } else { 0 });
             let lambda = exact[at].lambda;
             let hessian = self.renew(rows, &models, at, lambda)?;
-            share_out(state, lanes, [(hessian, lambda), (earlier, since)], accuracy)?;
+            share_out(lanes, hessian, [lambda, since], accuracy);
         }
         let latest = &self.anchor.as_ref().expect("there was one before").0;
         let mut steps = Vec::new();
@@ -224,8 +198,7 @@ impl Newton {
         found.into_iter().collect()
     }
 
-    /// A lane at the minimum of its neighbour's model. The model's gradient is first corrected by the
-    /// error that it makes along the path's last secant.
+    /// A lane at the minimum of its neighbour's model.
     pub fn start(
         &mut self,
         state: &PathState,
@@ -235,8 +208,7 @@ impl Newton {
         accuracy: f64,
     ) -> Result<Lane> {
         let last = &state.solver.point;
-        let (before, from, best) = neighbour
-            .map_or((state.lambda, last, last), |lane| (lane.lambda, &lane.point, &lane.best));
+        let (from, best) = neighbour.map_or((last, last), |lane| (&lane.point, &lane.best));
         let mut lane = Lane::new(state, lambda, without_rows(from), best);
         let mut quadratic = match neighbour.and_then(|neighbour| neighbour.model.clone()) {
             Some(inherited) => inherited,
@@ -249,17 +221,6 @@ impl Newton {
             }
         };
         quadratic.scale = 1.0;
-        let secant =
-            self.secant.as_ref().filter(|_| state.runtime.takes(Shortcut::SecantCorrection));
-        if let Some((step, rise)) = secant {
-            let fall = (before / lambda).ln();
-            let modelled = quadratic.hessian.product(step);
-            dense::add_columns(
-                &mut lane.point.gradient,
-                &[(rise, 0.0), (&modelled, 0.0)],
-                &[fall, -fall],
-            );
-        }
         lane.point = quadratic.minimize(model_of(state, &lane, accuracy))?;
         lane.model = Some(quadratic);
         Ok(lane)
