@@ -18,7 +18,29 @@ cargo_flags <- c(
   if (file.exists("src/rust/vendor.tar.xz")) "-j 2 --offline",
   if (!is.null(target)) paste0("--target=", target)
 )
+
+# Whether R's compiler makes a shared library with this flag, in the folder where it will be used.
+can_link_with <- function(flag) {
+  source <- tempfile(fileext = ".c")
+  writeLines("void R_init_strongnet(void) {}", source)
+  compiler <- system2(file.path(R.home("bin"), "R"), c("CMD", "config", "CC"), stdout = TRUE)
+  arguments <- c("-shared -fPIC", flag, shQuote(source), "-o", shQuote(tempfile()))
+  system(paste(c("cd src &&", compiler, arguments, ">/dev/null 2>&1"), collapse = " ")) == 0
+}
+
+# These export only the entry point, and drop the code that it cannot reach. CRAN forbids stripping,
+# so the debugging information of Rust's standard library is compressed instead.
+link_flags <- if (.Platform$OS.type == "windows") {
+  "-Wl,--gc-sections"
+} else if (startsWith(R.version$os, "darwin")) {
+  Filter(can_link_with, c("-Wl,-exported_symbol,_R_init_strongnet", "-Wl,-dead_strip"))
+} else {
+  options <- c("version-script=strongnet.map", "gc-sections", "compress-debug-sections=zlib")
+  Filter(can_link_with, paste0("-Wl,--", options))
+}
+
 placeholders <- c(
+  "@LINK_FLAGS@" = paste(link_flags, collapse = " "),
   "@TARGET_DIR@" = if (nzchar(own_target)) own_target else "./rust/target",
   "@PROFILE_DIR@" = paste(c(target, "release"), collapse = "/"),
   "@CARGO@" = for_recipe(cargo),

@@ -68,7 +68,8 @@ test_that("make calls the Rust that was found, and links what it builds, on each
     rust <- fake_rust(target = c(target, "none")[1])
     file.copy(file.path(rust, c("cargo", "rustc")), file.path(rust, c("cargo.exe", "rustc.exe")))
     package <- withr::local_tempdir()
-    files <- c("DESCRIPTION", "tools/config.R", "tools/find-rust.R", Sys.glob("src/Makevars*.in"))
+    files <- c("DESCRIPTION", "tools/config.R", "tools/find-rust.R", "src/strongnet.map")
+    files <- c(files, Sys.glob("src/Makevars*.in"))
     lapply(file.path(package, c("src", "tools")), dir.create)
     file.copy(files, file.path(package, files))
     pretence <- list2env(list(
@@ -76,7 +77,8 @@ test_that("make calls the Rust that was found, and links what it builds, on each
       R.version = list(os = system[2], arch = system[3]),
       source = function(file) sys.source(file, pretence)
     ))
-    withr::with_envvar(c(PATH = rust, CARGO_TARGET_DIR = NA, DEBUG = NA), {
+    path <- paste(rust, Sys.getenv("PATH"), sep = ":")
+    withr::with_envvar(c(PATH = path, CARGO_TARGET_DIR = NA, DEBUG = NA), {
       withr::with_dir(package, suppressMessages(pretence$source("tools/config.R")))
     })
     makevars <- if (system[1] == "windows") "Makevars.win" else "Makevars"
@@ -85,6 +87,9 @@ test_that("make calls the Rust that was found, and links what it builds, on each
     libraries <- system2("make", flags, stdout = TRUE, input = rule)
     built <- paste(c("-L./rust/target", target, "release -lstrongnet"), collapse = "/")
     expect_match(libraries, built, fixed = TRUE)
+    if (system[2] == "linux-gnu") {
+      expect_match(libraries, "--version-script=strongnet.map -Wl,--gc-sections", fixed = TRUE)
+    }
     call <- readLines(file.path(rust, "log"))
     expect_true(startsWith(call, file.path(rust, "rustc")))
     expect_equal(regmatches(call, regexpr("(?<=--target=)\\S+", call, perl = TRUE)), target)
