@@ -23,6 +23,11 @@
 #' @param match.rows `TRUE` to line up `y`, `weights` and every other argument that has an entry for
 #'   each row with the rows of `x` by their names. By default they go by position, as in glmnet. See
 #'   [strongnet-names].
+#' @param checks A string that says how the predictors outside the model are checked at each lambda.
+#'   `"bounded"` skips those that a cheap bound proves to belong at zero. `"plain"` takes an exact
+#'   inner product for each, which is slower and gives the same solutions, to within `tol`. Use it
+#'   to compare the choices of `screen`, as `vignette("paper-tables")` does. For an `x` on disk it
+#'   affects only the columns that are held in memory, as a pass over the file is always exact.
 #' @return The list of current settings. It is returned invisibly unless the function is called
 #'   without arguments.
 #' @examples
@@ -49,7 +54,8 @@ strongnet.control <- function(
   pmax = NULL,
   trace.it = 0,
   factory = FALSE,
-  match.rows = FALSE
+  match.rows = FALSE,
+  checks = c("bounded", "plain")
 ) {
   default_nulls(strongnet.control)
   if (nargs() == 0) {
@@ -63,8 +69,11 @@ strongnet.control <- function(
 
 factory_control <- function() {
   defaults <- as.list(formals(strongnet.control))
+  defaults$checks <- check_kinds()[1]
   defaults[names(defaults) != "factory"]
 }
+
+check_kinds <- function() eval(formals(strongnet.control)$checks)
 
 merge_control <- function(control, changes) {
   check_dots(changes, NULL, names(control))
@@ -72,6 +81,10 @@ merge_control <- function(control, changes) {
     value <- changes[[name]]
     if (name == "match.rows") {
       control[[name]] <- check_flag(value %||% control[[name]], name)
+      next
+    }
+    if (name == "checks") {
+      control[[name]] <- check_choice(value %||% control[[name]], name, check_kinds())
       next
     }
     if (is.logical(value)) {

@@ -40,6 +40,10 @@ x_of_spec <- function(spec, x) if (is.null(spec$make_x)) x else spec$make_x()
 
 solve_paths <- function(x, specs, resources, report = NULL, referee = NULL) {
   design <- engine_design(x, specs[[1]], resources)
+  if (isTRUE(specs[[1]]$has_plain_checks)) {
+    before <- set_shortcuts(union(state$without, check_bounds))
+    on.exit(set_shortcuts(before))
+  }
   result <- engine_fit(design, specs, resources$threads, report, referee)
   if (!is.null(result$error) && !is_source(x) && anyNA(x)) {
     abort(result$error, " To fill in missing values, use `impute = TRUE`.")

@@ -40,6 +40,9 @@
 #' * `"active"` does not use the strong rule.
 #' * `"none"` solves for all the predictors at once.
 #'
+#' The checks skip any predictor that a cheap bound proves to belong at zero. To take an exact inner
+#' product for every one instead, use `control = list(checks = "plain")`; see [strongnet.control()].
+#'
 #' @seealso [strongnet-penalties] defines the symbols, and `vignette("performance")` shows how much
 #'   time a larger `tol` saves.
 #' @name strongnet-accuracy

@@ -96,6 +96,7 @@ read_model <- function(frame, caller, data_frame = frame) {
     match_rows = by_name,
     tol = check_number(frame$tol, "tol", 1e-16, 1),
     maxit = control$maxit,
+    checks = control$checks,
     memory = model$resources$memory,
     has_names = !is.null(colnames(x)),
     is_weighted = !is.null(data$weights),

@@ -32,6 +32,8 @@ fit_spec <- function(model) {
   spec$nonconvex <- settings$nonconvex$name
   spec$nonconvex_gamma <- settings$nonconvex$gamma
   spec$centre <- is_centred(settings)
+  # Fits of older releases have no `checks`.
+  spec$has_plain_checks <- identical(settings$checks, "plain")
   # As glmnet does, except in its covariance mode and for family objects.
   spec$starts_from_null_gradient <- settings$alpha == 0 &&
     any(factors == 0) &&

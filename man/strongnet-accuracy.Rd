@@ -45,6 +45,9 @@ that the strong rule keeps before the others.
 \item \code{"active"} does not use the strong rule.
 \item \code{"none"} solves for all the predictors at once.
 }
+
+The checks skip any predictor that a cheap bound proves to belong at zero. To take an exact inner
+product for every one instead, use \code{control = list(checks = "plain")}; see \code{\link[=strongnet.control]{strongnet.control()}}.
 }
 
 \seealso{

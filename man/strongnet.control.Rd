@@ -23,7 +23,8 @@ strongnet.control(
   pmax = NULL,
   trace.it = 0,
   factory = FALSE,
-  match.rows = FALSE
+  match.rows = FALSE,
+  checks = c("bounded", "plain")
 )
 }
 \arguments{
@@ -51,6 +52,12 @@ these names.}
 \item{match.rows}{\code{TRUE} to line up \code{y}, \code{weights} and every other argument that has an entry for
 each row with the rows of \code{x} by their names. By default they go by position, as in glmnet. See
 \link{strongnet-names}.}
+
+\item{checks}{A string that says how the predictors outside the model are checked at each lambda.
+\code{"bounded"} skips those that a cheap bound proves to belong at zero. \code{"plain"} takes an exact
+inner product for each, which is slower and gives the same solutions, to within \code{tol}. Use it
+to compare the choices of \code{screen}, as \code{vignette("paper-tables")} does. For an \code{x} on disk it
+affects only the columns that are held in memory, as a pass over the file is always exact.}
 }
 \value{
 The list of current settings. It is returned invisibly unless the function is called
