@@ -3,6 +3,7 @@
 #   NEWSGROUPS_RDS=newsgroups.rds Rscript tools/reproduce.R [chunk ...]
 #
 # Run it from the top of the repository, with strongnet installed and the machine otherwise idle.
+# The chunk `sweeps` only counts, so it need not be run again on another machine.
 
 source("tools/bench/measure.R")
 options(strongnet.recompute = list(chunks = commandArgs(TRUE), machine = describe_machine()))
