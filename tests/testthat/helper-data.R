@@ -1,14 +1,3 @@
-# A peer that is missing skips its tests on a user's machine, and fails them in CI.
-need <- function(package) {
-  if (requireNamespace(package, quietly = TRUE)) {
-    return(invisible())
-  }
-  if (nzchar(Sys.getenv("CI"))) {
-    stop("The package ", package, " is not installed.")
-  }
-  testthat::skip(paste(package, "is not installed"))
-}
-
 glmnet_data <- function(name) {
   need("glmnet")
   place <- new.env()
@@ -54,7 +43,7 @@ tight_glmnet <- function(arguments, ...) {
   need("glmnet")
   withr::defer(glmnet::glmnet.control(factory = TRUE))
   glmnet::glmnet.control(epsnr = 1e-13, mxitnr = 200)
-  do.call(glmnet::glmnet, utils::modifyList(arguments, list(thresh = 1e-14, maxit = 1e7, ...)))
+  call_glmnet(utils::modifyList(arguments, list(thresh = 1e-14, maxit = 1e7, ...)))
 }
 
 sparse <- function(x) Matrix::Matrix(x, sparse = TRUE)
@@ -118,4 +107,11 @@ warnings_of <- function(code) {
     invokeRestart("muffleWarning")
   })
   texts
+}
+
+# The value of `code`, which may warn with `message` in some of a test's cases. Others get through.
+allowing <- function(message, code) {
+  withCallingHandlers(code, strongnet_warning = function(w) {
+    if (grepl(message, conditionMessage(w), fixed = TRUE)) invokeRestart("muffleWarning")
+  })
 }

@@ -32,7 +32,7 @@ test_that("an argument given as NULL is an argument left out", {
     strongnet.control = list()
   )
   result <- function(name, arguments) {
-    value <- withr::with_seed(1, do.call(name, arguments))
+    value <- withr::with_seed(1, allowing("still falling", do.call(name, arguments)))
     if (is.list(value)) unclass(value)[!grepl("call|\\.fit$", names(value))] else value
   }
   for (k in seq_along(calls)) {

@@ -49,7 +49,7 @@ test_that("strong_bigGlm() and strong_makeX() agree with glmnet's", {
   need("glmnet")
   data <- simulate("binomial", 200, 5)
   own <- strong_bigGlm(data$x, data$y, family = "binomial", lower.limits = 0)
-  peer <- glmnet::bigGlm(data$x, data$y, family = "binomial", lower.limits = 0, thresh = 1e-14)
+  peer <- call_glmnet(c(data, lower.limits = 0, thresh = 1e-14), "bigGlm")
   expect_close(coef(own), coef(peer), 1e-5)
   train <- data.frame(a = c(1, NA, 3, 0), b = c("u", NA, "v", "u"), c = c(TRUE, FALSE, TRUE, TRUE))
   test <- data.frame(a = c(NA, 2), b = c("w", NA), c = c(FALSE, TRUE))

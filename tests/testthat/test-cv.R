@@ -3,7 +3,7 @@ both_cv <- function(data, ...) {
   withr::defer(glmnet::glmnet.control(factory = TRUE))
   glmnet::glmnet.control(epsnr = 1e-13, mxitnr = 200)
   arguments <- c(data, list(foldid = rep_len(1:4, nrow(data$x)), thresh = 1e-14, nlambda = 25, ...))
-  list(own = do.call(cv.strongnet, arguments), peer = do.call(glmnet::cv.glmnet, arguments))
+  list(own = do.call(cv.strongnet, arguments), peer = call_glmnet(arguments, "cv.glmnet"))
 }
 
 expect_same_cv <- function(both, tolerance = 2e-4) {
@@ -96,7 +96,7 @@ test_that("several alphas are tuned on the same folds", {
   data <- simulate()
   cv <- cv.strongnet(data$x, data$y, alpha = c(0, 0.5, 1))
   singles <- lapply(c(0, 0.5, 1), function(a) {
-    cv.strongnet(data$x, data$y, alpha = a, foldid = cv$foldid)
+    allowing("still falling", cv.strongnet(data$x, data$y, alpha = a, foldid = cv$foldid))
   })
   expect_equal(cv$by_alpha$cvm, unlist(lapply(singles, `[[`, "cvm")))
   best <- which.min(vapply(singles, function(cv) min(cv$cvm), 1))

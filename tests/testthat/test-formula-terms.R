@@ -20,7 +20,8 @@ test_that("terms that only look special agree with lm", {
 
 test_that("dropped rows are counted once, and printed", {
   note <- paste(sum(!complete.cases(airquality)), "rows with missing values were dropped")
-  said <- capture_messages(cv <- cv.strongnet(Ozone ~ ., airquality, alpha = 0:1, nlambda = 4))
+  tuned <- function() cv.strongnet(Ozone ~ ., airquality, alpha = 0:1, nlambda = 4)
+  said <- capture_messages(cv <- allowing("still falling", tuned()))
   expect_length(said, 1)
   expect_match(said, note)
   for (shown in list(cv, cv$strongnet.fit, summary(cv$strongnet.fit))) {

@@ -116,7 +116,10 @@ test_that("bad input is refused", {
   expect_refused(strong_glasso(), "either `x` or `S`")
   expect_refused(strong_glasso(mtcars, rho = 0.1), "Did you mean `lambda`?")
   expect_refused(strong_glasso(mtcars, penalty.factor = diag(2)), "11 variables")
-  expect_warned(strong_glasso(s), "Pass a covariance matrix as `S`")
+  expect_warned(
+    expect_warned(strong_glasso(s), "Pass a covariance matrix as `S`"),
+    "`lambda.ebic` is the smallest lambda"
+  )
   expect_warned(strong_glasso(mtcars, maxit = 3), "`maxit` = 3 passes")
 })
 

@@ -65,7 +65,8 @@ test_that("local convexity ends where the least eigenvalue falls below the conca
   for (family in names(gammas)) {
     data <- c(simulate(family, 80, 100), nonconvex = "mcp", nonconvex.gamma = gammas[[family]])
     data <- c(data, nlambda = 40, lambda.min.ratio = if (family == "cox") 0.2 else 0.05)
-    fit <- fit_with(data)
+    path <- function(...) allowing("predict the order of the events", fit_with(data, ...))
+    fit <- path()
     z <- scale(data$x) * sqrt(80 / 79)
     least <- function(k) {
       z <- z[, rowSums(as.matrix(fit$beta[, 1:k]) != 0) > 0, drop = FALSE]
@@ -83,7 +84,7 @@ test_that("local convexity ends where the least eigenvalue falls below the conca
     last <- match(fit$convex_lambda, fit$lambda)
     expect_gt(least(last), 1 / gammas[[family]])
     expect_lt(least(last + 1), 1 / gammas[[family]])
-    expect_equal(fit_with(data, x = sparse(data$x))$convex_lambda, fit$convex_lambda)
+    expect_equal(path(x = sparse(data$x))$convex_lambda, fit$convex_lambda)
   }
   expect_equal(fit_with(simulate("binomial"), nonconvex = "mcp", lambda = 0.01)$convex_lambda, Inf)
 })

@@ -31,7 +31,10 @@ test_that("concordance counts the pairs within strata", {
     y <- strong_stratifySurv(data$y, g)
     expect_equal(strong_Cindex(x[, 1], y, w), expected(x[, 1]))
     folds <- rep(1:3, 40)
-    cv <- cv.strongnet(x, y, w, NULL, 0.01, "C", foldid = folds, keep = TRUE, family = "cox")
+    cv <- allowing(
+      "splits small strata",
+      cv.strongnet(x, y, w, NULL, 0.01, "C", foldid = folds, keep = TRUE, family = "cox")
+    )
     by_fold <- vapply(1:3, function(k) expected(cv$fit.preval, folds == k), 1)
     expect_equal(cv$cvm, weighted.mean(by_fold, tapply(w, folds, sum)))
     expect_close(assess.strongnet(cv, x, y, w)$C, expected(predict(cv, x)), 1e-12)

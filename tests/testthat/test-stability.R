@@ -12,7 +12,7 @@ test_that("the probabilities are those of glmnet's paths on the same halves", {
   expect_equal(lengths(halves), rep(30, 10))
   expect_length(intersect(halves[[3]], halves[[4]]), 0)
   picks <- vapply(halves, FUN.VALUE = logical(40), function(rows) {
-    beta <- as.matrix(glmnet::glmnet(data$x[rows, ], data$y[rows], thresh = 1e-14)$beta)
+    beta <- as.matrix(call_glmnet(list(x = data$x[rows, ], y = data$y[rows], thresh = 1e-14))$beta)
     entered <- t(apply(beta != 0, 1, cummax))
     entered[, max(which(colSums(entered) <= 5))] == 1
   })
@@ -109,5 +109,8 @@ test_that("stability selection refuses bad input", {
   expect_refused(select_with(data, PFER = 1), "Did you mean `pfer`?")
   expect_refused(select_with(data, exclude = 2:12), "at least 2 penalized")
   expect_refused(select_with(simulate(n = 5)), "at least 6 rows")
-  expect_warned(select_with(data, y = c(1, numeric(79)), pairs = 3), "In 3 of 6 halves")
+  expect_warned(
+    expect_warned(select_with(data, y = c(1, numeric(79)), pairs = 3), "In 3 of 6 halves"),
+    "Nothing could be selected"
+  )
 })
