@@ -1,12 +1,14 @@
 #' Convert a fit to glmnet's class
 #'
 #' A strongnet fit has glmnet's fields, but not its class. Convert it when you need to pass it to
-#' glmnet's own functions, or to a package that expects a glmnet fit, such as broom, plotmo or vip.
+#' glmnet's own functions, or to a package that expects a glmnet fit, such as plotmo.
+#' [strongnet-tools] lists the packages that need no conversion.
 #'
 #' @param fit A fit from [strongnet()] or [cv.strongnet()].
 #' @return An object of class `"glmnet"` or `"cv.glmnet"`. To predict from it, give `newx` as a
 #'   numeric matrix with the columns that were fitted, even if the fit was made from a formula or a
-#'   data frame. The glmnet package is loaded, so that R finds its methods.
+#'   data frame, and with no missing values, even if it was made with `impute`. The
+#'   glmnet package is loaded, so that R finds its methods.
 #' @examplesIf requireNamespace("glmnet")
 #' class(as_glmnet(strongnet(mtcars[-1], mtcars$mpg)))
 #' @export
@@ -28,6 +30,12 @@ as_glmnet <- function(fit) {
     return(structure(fit, class = c(if (!is.null(fit$relaxed)) "cv.relaxed", "cv.glmnet")))
   }
   fit <- whole
+  if (!is.null(fit$imputation)) {
+    warn(
+      "glmnet does not fill in missing values, so the converted fit will not use those that ",
+      "`impute` learned. Before you predict, fill `newx` from the fit's `imputation`."
+    )
+  }
   kind <- family_record(fit$settings)$glmnet_class
   fit[c(
     "kkt",
@@ -39,7 +47,7 @@ as_glmnet <- function(fit) {
     "baseline"
   )] <- NULL
   if (!is.null(fit$relaxed)) {
-    fit$relaxed <- as_glmnet(fit$relaxed)
+    fit$relaxed <- as_glmnet(replace(fit$relaxed, "imputation", NULL))
   }
   structure(fit, class = c(if (!is.null(fit$relaxed)) "relaxed", kind, "glmnet"))
 }

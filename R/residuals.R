@@ -2,8 +2,8 @@
 #'
 #' A fit does not keep its data, so you must pass the data that were fitted to these functions. Rows
 #' that a formula's `subset` or `na.action` left out of the fit are left out here too. With
-#' `na.action = na.exclude`, `fitted()` and `residuals()` keep the rows with missing values, and
-#' give them `NA`.
+#' `na.action = na.exclude`, all three functions keep the rows with missing values, and give them
+#' `NA`.
 #'
 #' @param object A fit from [strongnet()] or [cv.strongnet()].
 #' @param x The predictors that were fitted, or the data frame if the fit was made from a formula.
@@ -131,7 +131,24 @@ augment.strongnet <- function(
       table[[name]] <- unname(c(value))
     }
   }
-  table
+  if (is.null(data)) table else pad_table(table, at$fit, stacked_data(data))
+}
+
+# `table`, with the rows that `na.exclude` left out. A fit does not record which rows of `data`
+# those were if it also had a `subset`, so they are then missing in every column.
+pad_table <- function(table, fit, data) {
+  if (!inherits(fit$na.action, "exclude")) {
+    return(table)
+  }
+  rows <- stats::naresid(fit$na.action, seq_len(nrow(table)))
+  padded <- table[rows, , drop = FALSE]
+  if (NROW(data) != length(rows) || !identical(fit$rows, which(!is.na(rows)))) {
+    return(padded)
+  }
+  data <- as.data.frame(data)
+  own <- which(!grepl("^[.](fitted|resid|class)(_|$)", names(data)))
+  padded[own] <- data[own]
+  `rownames<-`(padded, row_names_of(data))
 }
 
 #' @export

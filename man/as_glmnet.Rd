@@ -12,11 +12,13 @@ as_glmnet(fit)
 \value{
 An object of class \code{"glmnet"} or \code{"cv.glmnet"}. To predict from it, give \code{newx} as a
 numeric matrix with the columns that were fitted, even if the fit was made from a formula or a
-data frame. The glmnet package is loaded, so that R finds its methods.
+data frame, and with no missing values, even if it was made with \code{impute}. The
+glmnet package is loaded, so that R finds its methods.
 }
 \description{
 A strongnet fit has glmnet's fields, but not its class. Convert it when you need to pass it to
-glmnet's own functions, or to a package that expects a glmnet fit, such as broom, plotmo or vip.
+glmnet's own functions, or to a package that expects a glmnet fit, such as plotmo.
+\link{strongnet-tools} lists the packages that need no conversion.
 }
 \examples{
 \dontshow{if (requireNamespace("glmnet")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

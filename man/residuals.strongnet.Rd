@@ -85,8 +85,8 @@ disk, only the added columns are returned.
 \description{
 A fit does not keep its data, so you must pass the data that were fitted to these functions. Rows
 that a formula's \code{subset} or \code{na.action} left out of the fit are left out here too. With
-\code{na.action = na.exclude}, \code{fitted()} and \code{residuals()} keep the rows with missing values, and
-give them \code{NA}.
+\code{na.action = na.exclude}, all three functions keep the rows with missing values, and give them
+\code{NA}.
 }
 \examples{
 fit <- strongnet(mpg ~ ., mtcars)

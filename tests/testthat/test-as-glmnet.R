@@ -30,3 +30,15 @@ test_that("broom and plotmo read converted paths and cross-validations", {
     }
   }
 })
+
+test_that("a conversion warns once that it loses the imputed values", {
+  need("glmnet")
+  x <- replace(as.matrix(mtcars[-1]), 1, NA)
+  set.seed(1)
+  cv <- cv.strongnet(x, mtcars$mpg, impute = TRUE, relax = TRUE, nfolds = 4)
+  for (fit in list(cv, cv$strongnet.fit)) {
+    said <- warnings_of(as_glmnet(fit))
+    expect_length(said, 1)
+    expect_match(said, "glmnet does not fill in missing values")
+  }
+})

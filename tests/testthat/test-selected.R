@@ -117,15 +117,19 @@ test_that("rows that a formula dropped are left out or padded, as by lm()", {
     expect_equal(c(residuals(fit, airquality)), unname(residuals(peer)))
     expect_equal(c(fitted(fit, data = airquality)), unname(fitted(peer)))
     table <- generics::augment(fit, airquality)
-    expect_equal(table$.resid, unname(peer$residuals))
-    expect_equal(table$.fitted + table$.resid, table$Ozone)
+    expect_equal(table$.resid, unname(residuals(peer)))
+    expect_equal(table$.fitted, unname(fitted(peer)))
+    expect_equal(table$Ozone, airquality$Ozone[as.integer(names(fitted(peer)))])
   }
 })
 
 test_that("augment() takes classes, several responses, sparse data and new rows", {
   need("generics")
   set.seed(1)
-  cv <- cv.strongnet(Species ~ ., iris, family = "multinomial", nfolds = 3, lambda = c(0.1, 0.02))
+  cv <- expect_warned(
+    cv.strongnet(Species ~ ., iris, family = "multinomial", nfolds = 3, lambda = c(0.1, 0.02)),
+    "still falling"
+  )
   table <- generics::augment(cv, iris)
   expect_equal(table$.fitted_virginica, unname(predict(cv, iris, type = "response")[, 3, 1]))
   expect_equal(table$.resid_setosa, (iris$Species == "setosa") - table$.fitted_setosa)
