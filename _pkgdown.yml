@@ -42,4 +42,4 @@ reference:
   - title: Screening rules
     contents: [screening_rules, plot.screening_rules, strong_rule, inner_products, is_diagonally_dominant]
   - title: With other packages
-    contents: [glmnet-differences, as_glmnet, strongnet_caret, strongnet_parsnip, tidiers]
+    contents: [glmnet-differences, strongnet-tools, as_glmnet, strongnet_caret, strongnet_parsnip, tidiers]

@@ -7,9 +7,10 @@
 #' The family is gaussian for a numeric response, and binomial or multinomial for a factor. To use
 #' another, pass `family` to `train()`, as you may any other argument of [strongnet()]. The default
 #' grid allows for them. If a class is absent from a resample, its predicted
-#' probability there is 0.
+#' probability there is 0. An offset is refused, because caret cannot predict with one.
 #'
 #' @return A list in the form of caret's custom models.
+#' @seealso [strongnet-tools] for other packages.
 #' @examplesIf requireNamespace("caret")
 #' \donttest{
 #' set.seed(1)
@@ -28,6 +29,7 @@ strongnet_caret <- function() {
       class = "numeric",
       label = c("Mixing parameter", "Penalty")
     ),
+    check = caret_check,
     grid = caret_grid,
     loop = caret_loop,
     fit = caret_fit,
@@ -37,12 +39,7 @@ strongnet_caret <- function() {
     },
     prob = function(modelFit, newdata, submodels = NULL) {
       caret_each(modelFit, newdata, submodels, "response", function(p) {
-        if (ncol(p) == 1) {
-          p <- cbind(1 - p, p)
-        }
-        classes <- caret_levels(modelFit)
-        p <- cbind(p, 0)[, match(classes, modelFit$classnames, ncol(p) + 1), drop = FALSE]
-        stats::setNames(as.data.frame(p), classes)
+        as.data.frame(class_probabilities(p, modelFit$classnames, caret_levels(modelFit)))
       })
     },
     varImp = function(object, ...) {
@@ -55,6 +52,22 @@ strongnet_caret <- function() {
     sort = function(x) x[order(-x$lambda, -x$alpha), ]
   )
 }
+
+# caret drops the `offset()` of a formula, and cannot give held-out rows an offset. It calls this
+# from `train()` before any fit, and the method for a formula is the caller of that.
+caret_check <- function(package) {
+  formula <- get0("form", parent.frame(2), inherits = FALSE)
+  has_term <- inherits(formula, "formula") && has_offset_term(formula[[length(formula)]])
+  has_dots <- exists("...", parent.frame(), inherits = FALSE)
+  if (has_term || (has_dots && "offset" %in% eval(quote(...names()), parent.frame()))) {
+    abort(
+      "caret cannot use an `offset`, as it gives none to the rows that it predicts. Tune with ",
+      "`cv.strongnet()` or parsnip."
+    )
+  }
+}
+
+has_offset_term <- function(terms) "offset" %in% setdiff(all.names(terms), all.vars(terms))
 
 caret_levels <- function(x) x$all_classes %||% x$classnames
 
@@ -102,11 +115,9 @@ caret_loop <- function(grid) {
 # caret does not say which other lambdas it will ask for, so the path is fine enough to
 # interpolate. It ends exactly at `param$lambda`.
 caret_fit <- function(x, y, wts, param, lev, last, classProbs, ..., family = caret_family(y)) {
+  arguments <- list(...)
   fit <- function(...) strongnet(x, y, family, weights = wts, alpha = param$alpha, ...)
-  largest <- max(fit(..., nlambda = 1)$lambda, param$lambda)
-  smallest <- max(param$lambda, 1e-8 * largest)
-  lambda <- largest * 0.95^seq(0, if (largest > 0) log(smallest / largest, 0.95) else 0)
-  result <- fit(..., lambda = c(lambda[lambda > param$lambda], param$lambda))
+  result <- path_down_to(param$lambda, function(...) do.call(fit, c(arguments, list(...))))
   result$tuneValue <- param
   result$all_classes <- levels(y)
   result

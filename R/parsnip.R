@@ -1,36 +1,17 @@
-#' The parsnip engine
+#' The function behind the parsnip engine
 #'
-#' Once strongnet is loaded, `set_engine("strongnet")` works for parsnip's `linear_reg()`,
-#' `logistic_reg()`, `multinom_reg()` and `poisson_reg()`. It does not matter which package is
-#' loaded first. parsnip's `penalty` is strongnet's `lambda`, and its `mixture` is `alpha`. Pass any
-#' other arguments of [strongnet()] to `set_engine()`. Case weights and sparse matrices are
-#' supported. With a formula given to `fit()`, so are `offset()` and `group = TRUE`. A recipe or
-#' `fit_xy()` does not say which dummies belong together, so there `group` needs a label for each
-#' column.
-#'
-#' ```r
-#' model <- linear_reg(penalty = 0.1, mixture = 1) |>
-#'   set_engine("strongnet") |>
-#'   fit(mpg ~ ., data = mtcars)
-#' predict(model, mtcars)
-#' multi_predict(model, mtcars, penalty = c(0.1, 1))
-#' tidy(model)
-#' ```
-#'
-#' Each fit holds a whole path of lambdas, which includes `penalty`. `multi_predict()` interpolates
-#' along that path, so tuning needs only one fit for each `mixture` and resample. For a penalty
-#' below the smallest lambda of the path, the solution at that lambda is used. You get a warning if
-#' the fit was still improving there; set a smaller `lambda.min.ratio` to lengthen the path.
-#'
-#' `strongnet_parsnip()` is the function that parsnip calls to fit a model. You do not need to call
-#' it yourself.
+#' parsnip calls this function to fit a model with `set_engine("strongnet")`, so you do not need to
+#' call it yourself. [strongnet-tools] describes the engine.
 #'
 #' @inheritParams strongnet
 #' @param ... Other arguments of [strongnet()].
 #' @param penalty A non-negative number: the lambda at which to predict.
 #' @param lambda.min.ratio A number: the smallest lambda of the path, as a fraction of the largest.
-#'   By default, the path ends at the same lambda as the lasso's would, whatever `alpha` is.
-#' @return A fit from [strongnet()], with the added field `penalty`.
+#'   By default, the path ends at 0.0001 times the lasso's largest lambda, whatever `alpha` is.
+#' @param ordinal_link,odds_link Strings from `ordinal_reg()`. They can only be `"logistic"` and
+#'   `"cumulative_link"`.
+#' @return A fit from [strongnet()], with the added field `penalty`. A Cox fit to a formula also
+#'   keeps its data, as `training`, for the baseline hazard.
 #' @examples
 #' fit <- strongnet_parsnip(as.matrix(mtcars[-1]), mtcars$mpg, penalty = 0.1)
 #' coef(fit, s = fit$penalty)
@@ -43,18 +24,23 @@ strongnet_parsnip <- function(
   alpha = 1,
   lambda = NULL,
   nlambda = 100,
-  lambda.min.ratio = NULL
+  lambda.min.ratio = NULL,
+  ordinal_link = "logistic",
+  odds_link = "cumulative_link"
 ) {
   default_nulls(strongnet_parsnip)
+  check_choice(ordinal_link, "ordinal_link", "logistic")
+  check_choice(odds_link, "odds_link", "cumulative_link")
   penalty <- read_lambda(check_number(penalty, "penalty", 0), "penalty")
-  arguments <- with_formula_terms(list(...), x, parsnip_formula(parent.frame()))
+  is_formula <- inherits(x, "formula")
+  arguments <- with_formula_terms(list(...), x, if (!is_formula) parsnip_formula(parent.frame()))
   fit_with <- function(...) {
     do.call(function(...) strongnet(x, y, alpha = alpha, ...), c(arguments, list(...)))
   }
   if (is.null(lambda)) {
-    top <- suppressWarnings(fit_with(nlambda = 1))
-    depth <- top$settings$grid_depth * if (NROW(x) < NCOL(x)) 0.01 else 1e-4
-    ratio <- lambda.min.ratio %||% (max(alpha, 1e-3) * depth)
+    top <- suppressMessages(suppressWarnings(fit_with(nlambda = 1)))
+    # Tuning asks for tiny penalties, so the path is as deep for wide data as for tall.
+    ratio <- lambda.min.ratio %||% (max(alpha, 1e-3) * top$settings$grid_depth * 1e-4)
     steps <- seq(0, 1, length.out = check_number(nlambda, "nlambda", 1, 1e4, whole = TRUE))
     lambda <- top$lambda * check_number(ratio, "lambda.min.ratio", 0, 1)^steps
   }
@@ -62,6 +48,9 @@ strongnet_parsnip <- function(
   fit$settings$has_formula_offset <- attr(arguments, "has_formula_offset")
   fit$call <- without_data(match.call(), "strongnet_parsnip")
   fit$penalty <- penalty
+  if (is_formula && family_record(fit$settings)$is_survival) {
+    fit$training <- list(data = y, weights = arguments[["weights"]])
+  }
   fit
 }
 
@@ -122,64 +111,67 @@ parsnip_models <- list(
   linear_reg = list(mode = "regression", family = "gaussian"),
   poisson_reg = list(mode = "regression", family = "poisson"),
   logistic_reg = list(mode = "classification", family = "binomial"),
-  multinom_reg = list(mode = "classification", family = "multinomial")
+  multinom_reg = list(mode = "classification", family = "multinomial"),
+  ordinal_reg = list(
+    mode = "classification",
+    family = "ordinal",
+    arguments = c(ordinal_link = "ordinal_link", odds_link = "odds_link")
+  ),
+  proportional_hazards = list(mode = "censored regression", family = "cox")
 )
 
-parsnip_types <- list(regression = "numeric", classification = c("class", "prob"))
+parsnip_types <- list(
+  regression = "numeric",
+  classification = c("class", "prob"),
+  `censored regression` = c("time", "survival", "linear_pred")
+)
 
-# A change in parsnip must not keep either package from loading.
-watch_for_parsnip <- function() {
-  register <- function(...) {
-    tryCatch(register_parsnip(asNamespace("parsnip")), error = function(e) {
-      warn("The parsnip engine could not be registered: ", conditionMessage(e))
-    })
-  }
-  setHook(packageEvent("parsnip", "onLoad"), register)
-  if (isNamespaceLoaded("parsnip")) register()
-}
-
-# `parsnip` is that package's namespace.
-register_parsnip <- function(parsnip) {
-  for (model in names(parsnip_models)) {
-    if (!"strongnet" %in% parsnip$get_from_env(model)$engine) {
-      register_parsnip_model(parsnip, model, parsnip_models[[model]])
+# Older versions of parsnip lack some of the models.
+register_parsnip <- function() {
+  for (model in intersect(names(parsnip_models), parsnip::get_from_env("models"))) {
+    if (!"strongnet" %in% parsnip::get_from_env(model)$engine) {
+      register_parsnip_model(model, parsnip_models[[model]])
     }
   }
-  registerS3method("multi_predict", "_strongnet", parsnip_multi_predict, parsnip)
+  registerS3method("multi_predict", "_strongnet", parsnip_multi_predict, asNamespace("parsnip"))
   registerS3method("predict", "_strongnet", parsnip_predict, asNamespace("stats"))
   registerS3method("tidy", "_strongnet", parsnip_tidy, asNamespace("generics"))
 }
 
-register_parsnip_model <- function(parsnip, model, kind) {
+register_parsnip_model <- function(model, kind) {
   set <- function(setter, ...) setter(model = model, eng = "strongnet", ...)
-  set(parsnip$set_model_engine, mode = kind$mode)
-  set(parsnip$set_dependency, pkg = "strongnet", mode = kind$mode)
-  arguments <- c(penalty = "penalty", mixture = "alpha")
+  set(parsnip::set_model_engine, mode = kind$mode)
+  set(parsnip::set_dependency, pkg = "strongnet", mode = kind$mode)
+  arguments <- c(penalty = "penalty", mixture = "alpha", kind$arguments)
   for (name in names(arguments)) {
     set(
-      parsnip$set_model_arg,
+      parsnip::set_model_arg,
       parsnip = name,
       original = arguments[[name]],
       func = list(pkg = "dials", fun = name),
       has_submodel = name == "penalty"
     )
   }
+  # parsnip would make dummies of `strata()`, so a Cox model is given the formula itself.
+  is_cox <- kind$family == "cox"
   fitting <- list(
-    interface = "matrix",
+    interface = if (is_cox) "formula" else "matrix",
     protect = c("x", "y", "weights"),
     func = c(pkg = "strongnet", fun = "strongnet_parsnip"),
     defaults = list(family = kind$family)
   )
-  set(parsnip$set_fit, mode = kind$mode, value = fitting)
+  fitting$data <- if (is_cox) c(formula = "x", data = "y", weights = "weights")
+  set(parsnip::set_fit, mode = kind$mode, value = fitting)
   encoding <- list(
-    predictor_indicators = "traditional",
-    compute_intercept = TRUE,
-    remove_intercept = TRUE,
-    allow_sparse_x = TRUE
+    predictor_indicators = if (is_cox) "none" else "traditional",
+    compute_intercept = !is_cox,
+    remove_intercept = !is_cox,
+    allow_sparse_x = !is_cox
   )
-  set(parsnip$set_encoding, mode = kind$mode, options = encoding)
+  set(parsnip::set_encoding, mode = kind$mode, options = encoding)
   for (type in c(parsnip_types[[kind$mode]], "raw")) {
-    set(parsnip$set_pred, mode = kind$mode, type = type, value = parsnip_prediction(type))
+    describe <- if (is_cox && type != "raw") parsnip_cox_prediction else parsnip_prediction
+    set(parsnip::set_pred, mode = kind$mode, type = type, value = describe(type))
   }
 }
 
@@ -195,8 +187,11 @@ parsnip_prediction <- function(type) {
 
 # Predictions in parsnip's form, with the rows for one penalty after those for another.
 parsnip_shape <- function(predicted, model, type) {
-  if (type != "prob") {
-    return(if (type == "class") factor(predicted, model$lvl) else as.vector(predicted))
+  if (type == "numeric") {
+    return(as.vector(predicted))
+  }
+  if (type == "class") {
+    return(factor(as.character(as.matrix(predicted)), model$lvl, ordered = isTRUE(model$ordered)))
   }
   classes <- if (is.matrix(predicted)) list(1 - predicted, predicted) else by_response(predicted)
   # A level that the training rows lack has no fitted class.
@@ -208,12 +203,13 @@ parsnip_shape <- function(predicted, model, type) {
   list2DF(stats::setNames(lapply(columns, as.vector), model$lvl))
 }
 
-# The model, set to predict at `penalty`.
+# The model, set to predict at `penalty`. The end of the path stands for all smaller penalties if
+# the fit has stopped improving there, or has almost no deviance left.
 at_penalty <- function(model, penalty) {
   fit <- model$fit
   penalty <- read_lambda(penalty %||% fit$penalty, "penalty")
   gain <- diff(utils::tail(fit$dev.ratio, 2))
-  has_settled <- length(gain) == 1 && gain < 1e-5
+  has_settled <- (length(gain) == 1 && gain < 1e-5) || max(fit$dev.ratio) > 0.99
   model$fit$penalty <- if (has_settled) pmax(penalty, min(fit$lambda)) else penalty
   model
 }
@@ -223,33 +219,51 @@ parsnip_predict <- function(object, new_data, type = NULL, opts = list(), penalt
     abort("`penalty` must be one number. `multi_predict()` takes several.")
   }
   object <- with_new_offset(at_penalty(object, penalty), new_data)
+  object$fit$is_increasing <- check_flag(list(...)[["increasing"]] %||% TRUE, "increasing")
   class(object) <- setdiff(class(object), "_strongnet")
   predict(object, new_data = new_data, type = type, opts = opts, ...)
 }
 
 parsnip_multi_predict <- function(object, new_data, type = NULL, penalty = NULL, ...) {
-  check_dots(list(...), c("new_data", "type", "penalty"))
   type <- check_choice(type, "type", parsnip_types[[object$spec$mode]])
+  dots <- list(...)
+  own <- switch(type, survival = "eval_time", linear_pred = "increasing")
+  check_dots(dots, c("new_data", "type", "penalty"), own)
   penalty <- sort(read_lambda(penalty %||% object$fit$penalty, "penalty"))
-  options <- parsnip_prediction(type)$args["type"]
-  predicted <- parsnip_predict(object, new_data, "raw", options, penalty)
-  values <- parsnip_shape(predicted, object, type)
-  columns <- switch(
-    type,
-    numeric = list(.pred = values),
-    class = list(.pred_class = values),
-    prob = stats::setNames(as.list(values), paste0(".pred_", names(values)))
-  )
-  rows <- nrow(predicted)
-  tables <- lapply(seq_len(rows), function(row) {
-    own <- lapply(columns, `[`, row + rows * (seq_along(penalty) - 1))
-    tibble::new_tibble(c(list(penalty = penalty), own), nrow = length(penalty))
-  })
-  tibble::tibble(.pred = tables)
+  if (object$spec$mode == "censored regression") {
+    fit <- at_penalty(object, penalty)$fit
+    fit$is_increasing <- check_flag(dots$increasing %||% TRUE, "increasing")
+    columns <- cox_columns(fit, new_data, type, dots$eval_time)
+    rows <- nrow(new_data)
+  } else {
+    options <- parsnip_prediction(type)$args["type"]
+    predicted <- parsnip_predict(object, new_data, "raw", options, penalty)
+    values <- parsnip_shape(predicted, object, type)
+    columns <- switch(
+      type,
+      numeric = list(.pred = values),
+      class = list(.pred_class = values),
+      prob = stats::setNames(as.list(values), paste0(".pred_", names(values)))
+    )
+    rows <- nrow(predicted)
+  }
+  penalty <- rep(penalty, each = length(columns[[1]]) / length(penalty))
+  tibble::tibble(.pred = tables_by_row(c(list(penalty = penalty), columns), rows))
 }
 
-parsnip_tidy <- function(x, penalty = NULL, ...) {
+# A table for each of the `rows`, which vary fastest along the `columns`.
+tables_by_row <- function(columns, rows) {
+  count <- length(columns[[1]]) / rows
+  lapply(seq_len(rows), function(row) {
+    tibble::new_tibble(lapply(columns, `[`, row + rows * (seq_len(count) - 1)), nrow = count)
+  })
+}
+
+parsnip_tidy <- function(x, penalty = NULL, return_zeros = TRUE, ...) {
   penalty <- check_number(penalty %||% x$fit$penalty, "penalty", 0)
-  table <- tidy.strongnet(x$fit, ..., s = at_penalty(x, penalty)$fit$penalty)
-  tibble::as_tibble(cbind(table[names(table) %in% c("class", "term", "estimate")], penalty))
+  table <- tidy.strongnet(x$fit, return_zeros, ..., s = at_penalty(x, penalty)$fit$penalty)
+  class <- match(table[["class"]] %||% rep(NA, nrow(table)), names(x$fit$beta), 0)
+  table <- table[order(class, match(table$term, fitted_names(x$fit), 0)), ]
+  table$penalty <- rep(penalty, nrow(table))
+  tibble::as_tibble(table[names(table) %in% c("class", "term", "estimate", "penalty")])
 }

@@ -10,5 +10,7 @@
   state$cores <- engine_cores()
   state$empty_sparse <- methods::new("dgCMatrix")
   state$control <- factory_control()
-  watch_for_parsnip()
+  when_loaded("parsnip", register_parsnip)
+  when_loaded("mlr3", register_mlr3)
+  when_loaded("marginaleffects", register_marginaleffects)
 }

@@ -43,7 +43,12 @@ update.strongnet <- function(object, formula, ..., evaluate = TRUE) {
   for (name in names(changes)) {
     if (name %in% names(call) || !is.null(changes[[name]])) call[[name]] <- changes[[name]]
   }
-  if (evaluate) eval(call, parent.frame()) else call
+  if (!evaluate) {
+    return(call)
+  }
+  # The bootstrap of marginaleffects refits through this, and must keep the model that was chosen.
+  fit <- eval(call, parent.frame())
+  `attributes<-`(fit, c(attributes(fit), attached_choice(object)))
 }
 
 #' @rdname update.strongnet

@@ -18,7 +18,7 @@ each resample, one path is fitted for each \code{alpha}, and it gives the predic
 The family is gaussian for a numeric response, and binomial or multinomial for a factor. To use
 another, pass \code{family} to \code{train()}, as you may any other argument of \code{\link[=strongnet]{strongnet()}}. The default
 grid allows for them. If a class is absent from a resample, its predicted
-probability there is 0.
+probability there is 0. An offset is refused, because caret cannot predict with one.
 }
 \examples{
 \dontshow{if (requireNamespace("caret")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
@@ -29,4 +29,7 @@ caret::train(mpg ~ ., mtcars,
 )
 }
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\link{strongnet-tools} for other packages.
 }

@@ -2,7 +2,7 @@
 % Please edit documentation in R/parsnip.R
 \name{strongnet_parsnip}
 \alias{strongnet_parsnip}
-\title{The parsnip engine}
+\title{The function behind the parsnip engine}
 \usage{
 strongnet_parsnip(
   x,
@@ -12,7 +12,9 @@ strongnet_parsnip(
   alpha = 1,
   lambda = NULL,
   nlambda = 100,
-  lambda.min.ratio = NULL
+  lambda.min.ratio = NULL,
+  ordinal_link = "logistic",
+  odds_link = "cumulative_link"
 )
 }
 \arguments{
@@ -53,36 +55,18 @@ stopped improving, nor because of \code{dfmax}.}
 ends sooner if the fit stops improving; see \code{\link[=strongnet.control]{strongnet.control()}}.}
 
 \item{lambda.min.ratio}{A number: the smallest lambda of the path, as a fraction of the largest.
-By default, the path ends at the same lambda as the lasso's would, whatever \code{alpha} is.}
+By default, the path ends at 0.0001 times the lasso's largest lambda, whatever \code{alpha} is.}
+
+\item{ordinal_link, odds_link}{Strings from \code{ordinal_reg()}. They can only be \code{"logistic"} and
+\code{"cumulative_link"}.}
 }
 \value{
-A fit from \code{\link[=strongnet]{strongnet()}}, with the added field \code{penalty}.
+A fit from \code{\link[=strongnet]{strongnet()}}, with the added field \code{penalty}. A Cox fit to a formula also
+keeps its data, as \code{training}, for the baseline hazard.
 }
 \description{
-Once strongnet is loaded, \code{set_engine("strongnet")} works for parsnip's \code{linear_reg()},
-\code{logistic_reg()}, \code{multinom_reg()} and \code{poisson_reg()}. It does not matter which package is
-loaded first. parsnip's \code{penalty} is strongnet's \code{lambda}, and its \code{mixture} is \code{alpha}. Pass any
-other arguments of \code{\link[=strongnet]{strongnet()}} to \code{set_engine()}. Case weights and sparse matrices are
-supported. With a formula given to \code{fit()}, so are \code{offset()} and \code{group = TRUE}. A recipe or
-\code{fit_xy()} does not say which dummies belong together, so there \code{group} needs a label for each
-column.
-}
-\details{
-\if{html}{\out{<div class="sourceCode r">}}\preformatted{model <- linear_reg(penalty = 0.1, mixture = 1) |>
-  set_engine("strongnet") |>
-  fit(mpg ~ ., data = mtcars)
-predict(model, mtcars)
-multi_predict(model, mtcars, penalty = c(0.1, 1))
-tidy(model)
-}\if{html}{\out{</div>}}
-
-Each fit holds a whole path of lambdas, which includes \code{penalty}. \code{multi_predict()} interpolates
-along that path, so tuning needs only one fit for each \code{mixture} and resample. For a penalty
-below the smallest lambda of the path, the solution at that lambda is used. You get a warning if
-the fit was still improving there; set a smaller \code{lambda.min.ratio} to lengthen the path.
-
-\code{strongnet_parsnip()} is the function that parsnip calls to fit a model. You do not need to call
-it yourself.
+parsnip calls this function to fit a model with \code{set_engine("strongnet")}, so you do not need to
+call it yourself. \link{strongnet-tools} describes the engine.
 }
 \examples{
 fit <- strongnet_parsnip(as.matrix(mtcars[-1]), mtcars$mpg, penalty = 0.1)

@@ -62,6 +62,45 @@ test_that("caret tunes with one path for each alpha and resample", {
   }
 })
 
+test_that("caret refuses an offset, which it would drop", {
+  need("caret")
+  grid <- data.frame(alpha = 1, lambda = 0)
+  control <- caret::trainControl("none")
+  train <- function(...) {
+    suppressMessages(caret::train(
+      ...,
+      method = strongnet_caret(),
+      trControl = control,
+      tuneGrid = grid
+    ))
+  }
+  expect_refused(train(mpg ~ wt + hp + offset(qsec), mtcars), "caret cannot use an `offset`")
+  expect_refused(train(mtcars[-1], mtcars$mpg, offset = mtcars$qsec), "cannot use an `offset`")
+  data <- transform(mtcars, offset = qsec)
+  model <- train(mpg ~ wt + offset, data)
+  expect_close(predict(model, data), fitted(lm(mpg ~ wt + offset, data)), 1e-3)
+})
+
+test_that("augment() keeps the rows that na.exclude keeps", {
+  need("generics")
+  formula <- Ozone ~ Solar.R + Wind
+  fit <- suppressMessages(strongnet(formula, airquality, na.action = na.exclude, lambda = 0))
+  peer <- lm(formula, airquality, na.action = na.exclude)
+  table <- generics::augment(fit, airquality)
+  expect_equal(table[names(airquality)], airquality)
+  expect_equal(table$.fitted, unname(fitted(peer)), tolerance = 1e-5)
+  expect_equal(table$.resid, unname(residuals(peer)), tolerance = 1e-5)
+  part <- generics::augment(suppressMessages(update(fit, subset = Month > 5)), airquality)
+  expect_equal(part$.fitted, unname(fitted(update(peer, subset = Month > 5))), tolerance = 1e-5)
+  omitting <- suppressMessages(update(fit, na.action = na.omit))
+  expect_equal(nrow(generics::augment(omitting, airquality)), nobs(peer))
+})
+
+test_that("a tool that cannot be registered gives a warning, and no error", {
+  withr::defer(setHook(packageEvent("stats", "onLoad"), NULL, "replace"))
+  expect_warned(when_loaded("stats", function() stop("changed")), "registered with stats: changed")
+})
+
 test_that("strong_rmult() draws in proportion", {
   set.seed(1)
   draws <- strong_rmult(matrix(c(1, 0, 3), 4000, 3, byrow = TRUE))
