@@ -1,4 +1,4 @@
-# The workloads of tools/bench/workloads.R, in words, for the performance vignette.
+# The workloads of the scripts in tools/bench, in words, for the performance vignette.
 
 with_times_sign <- function(text) gsub(" x ", " \u00d7 ", text, fixed = TRUE)
 
@@ -23,7 +23,11 @@ real_sets <- merge(
     soil | Soil spectra | 732 x 700 | gaussian | Carbon content
     ames | Features of houses | 2,930 x 274 | gaussian | Log sale price
     car_claims | Car insurance policies | 67,856 x 93 sparse | poisson | Claims, given exposure
-    digits | Images of handwriting | 7,291 x 256 | multinomial | Which digit was written"
+    digits | Images of handwriting | 7,291 x 256 | multinomial | Which digit was written
+    loans | Features of loans | 9,857 x 114 | binomial | Whether a loan went bad
+    meats | Meat spectra | 215 x 100 | mgaussian | Water, fat and protein
+    flchain | Blood tests | 6,521 x 48 | cox | Survival
+    spam | Words in email | 4,601 x 57 | binomial | Whether it is spam"
   ),
   read_rows(
     "set | source
@@ -39,7 +43,11 @@ real_sets <- merge(
     soil | Fernandez Pierna and Dardenne (prospectr)
     ames | De Cock (modeldata)
     car_claims | de Jong and Heller (insuranceData)
-    digits | AT&T; Le Cun and others (ElemStatLearn)"
+    digits | AT&T; Le Cun and others (ElemStatLearn)
+    loans | Lending Club (modeldata)
+    meats | Tecator (modeldata)
+    flchain | Dispenzieri and others (survival)
+    spam | Hopkins, Reeber, Forman and Suermondt (kernlab)"
   )
 )
 
@@ -49,7 +57,6 @@ real_tasks <- c(
   ridge = "Ridge",
   grouped = "Group lasso",
   factors = "Group lasso on factors",
-  cv_real = "Ten-fold CV",
   cv_ridge = "Ten-fold CV of ridge",
   relaxed_real = "Relaxed ten-fold CV"
 )
@@ -79,7 +86,27 @@ other_workloads <- read_rows(
   group_gaussian | Group lasso | 500 x 50,000 in groups of ten, correlation 0.3
   graph_noise | Graphical lasso | 100 x 300, pure noise
   graph_stocks | Graphical lasso | Daily returns of 452 stocks (huge)
-  graph_sparse | Graphical lasso | 5,000 variables, with about ten edges each"
+  graph_sparse | Graphical lasso | 5,000 variables, with about ten edges each
+  mcp_table1_rho50 | MCP | 200 x 100,000, correlation 0.5
+  mcp_prostate | Logistic MCP | Prostate gene expression
+  mcp_riboflavin | MCP | Bacterial gene expression
+  scad_riboflavin | SCAD | Bacterial gene expression
+  mcp_tall | MCP | 5,000 x 200
+  group_mcp | Group MCP | 500 x 2,000
+  sparse_group_wide | Sparse-group lasso | 200 x 10,000
+  sparse_group_riboflavin | Sparse-group lasso | Bacterial gene expression
+  sparse_group_prostate | Logistic sparse-group lasso | Prostate gene expression
+  tweedie_tall | Tweedie lasso | 20,000 x 50
+  tweedie_wide | Tweedie lasso | 300 x 3,000
+  negative_binomial_tall | Negative binomial lasso | 20,000 x 50
+  negative_binomial_wide | Negative binomial lasso | 300 x 3,000
+  table1 | Lasso | Doubles, 200 x 100,000
+  doubles | Lasso | Doubles, 1,000 x 520,000
+  genotypes | Lasso | Genotypes, 5,000 x 1,000,000
+  genotypes_short | The same, with `dfmax = 500` | Genotypes, 5,000 x 1,000,000
+  genotypes_short_cv | The same, with ten folds | Genotypes, 5,000 x 1,000,000
+  cohort_gaussian | Lasso | Cohort, 50,000 x 200,000
+  cohort_binomial | Logistic lasso | Cohort, 50,000 x 200,000"
 )
 
 # A row for each name. One that is not described above keeps its name as its description.

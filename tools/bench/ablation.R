@@ -26,7 +26,7 @@ short_shortcuts <- c(
 )
 
 default_workloads <- c(
-  paste0("real_", c(real_sets, "loans", "flchain", "spam", "meats")),
+  paste0("real_", real_sets),
   paste0("ridge_", c("riboflavin", "restaurants", "dorothea", "mice")),
   paste0("grouped_", c("ames", "mice", "loans")),
   grep("rho0|rho75|alpha01|wide|gaussian|leuk|spam|dna|snp", names(workloads), value = TRUE),

@@ -3,13 +3,11 @@
 
 contest_names <- function() {
   c(
-    paste0("real_", real_sets),
     paste0("half_", c("restaurants", "news20", "wheat", "car_claims", "mice")),
     paste0("ridge_", c("riboflavin", "dorothea", "restaurants", "mice", "car_claims")),
     "grouped_mice",
     paste0("factors_", c("ames", "car_claims")),
-    paste0("cv_real_", c("riboflavin", "prostate", "restaurants", "ames")),
-    paste0("cv_ridge_", c("riboflavin", "dorothea", "restaurants", "mice", "car_claims")),
+    paste0("cv_ridge_", c("riboflavin", "restaurants", "car_claims")),
     paste0("relaxed_real_", c("riboflavin", "ames")),
     names(workloads),
     paste0("cv_", c("table1_rho50", "tall_gaussian", "wide_binomial")),
@@ -150,7 +148,7 @@ large_graph_contest <- function(data) {
   modifyList(graph_contest(data), list(peer = peer, peer_name = "glassoFast"))
 }
 
-# adelie runs in Python, which reports its own time and memory, apart from moving the data.
+# adelie runs in Python, which reports its own time, apart from moving the data.
 run_adelie <- function(d, tolerance = 1e-7) {
   folder <- tempfile()
   dir.create(folder)
@@ -170,8 +168,7 @@ run_adelie <- function(d, tolerance = 1e-7) {
     a0 = read("a0") - drop(means %*% beta),
     beta = beta,
     lambda = read("lambda"),
-    seconds = read("cost")[1],
-    peak_mb = read("cost")[2]
+    seconds = read("cost")
   )
 }
 

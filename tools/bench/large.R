@@ -1,9 +1,9 @@
-# Fits matrices on disk, each in a fresh process, for the vignette on large data.
+# Fits matrices on disk, each in a fresh process, for the performance vignette.
 #
 #   Rscript tools/bench/large.R [--save=FILE.csv] [--folder=FOLDER] [CASE...]
 #
 # It writes 13 GB to the folder, by default a temporary one, and reuses the files that are there.
-# The cohort's cases need adelie, in the Python that STRONGNET_PYTHON names.
+# The cohort's cases are also fitted by adelie, if STRONGNET_PYTHON names a Python that has it.
 
 suppressPackageStartupMessages(library(strongnet))
 source("tools/bench/workloads.R")
@@ -68,7 +68,7 @@ against_adelie <- function(own, file, y, covariates, family) {
   inputs <- list(y = y, covariates = as.vector(covariates), lambda = own$lambda)
   Map(writeBin, inputs, file.path(exchange, names(inputs)))
   script <- "tools/bench/run_adelie_genotypes.py"
-  python <- Sys.getenv("STRONGNET_PYTHON", "python3")
+  python <- Sys.getenv("STRONGNET_PYTHON")
   stopifnot(system2(python, c(script, file, length(y), exchange, family, adelie_seconds)) == 0)
   result <- readBin(file.path(exchange, "result"), 0, 4)
   message(
@@ -99,7 +99,9 @@ cohort <- function(family) {
     covariates = traits$covariates,
     times_passes = family == "gaussian"
   )
-  print(own$row)
+  if (!nzchar(Sys.getenv("STRONGNET_PYTHON"))) {
+    return(own$row)
+  }
   against_adelie(own, file, traits[[family]], traits$covariates, family)
 }
 

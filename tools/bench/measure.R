@@ -18,15 +18,6 @@ timed <- function(code) {
   list(value = value, seconds = c(if (is.list(value)) value[["seconds"]], seconds)[1])
 }
 
-# One product of all of x with a vector, on 2 threads: the floor for any method.
-one_pass_seconds <- function(x) {
-  if (is.null(x)) {
-    return(NA)
-  }
-  ones <- list(lambda = 0, a0 = matrix(0), beta = list(matrix(1, ncol(x))))
-  median(replicate(3, timed(strongnet:::linear_predictor(x, ones, threads = 2L))$seconds))
-}
-
 # The most that a fresh process grows during `run(data, ...)`, the result included.
 peak_mb <- function(run, data, ...) {
   file <- tempfile()
@@ -34,7 +25,7 @@ peak_mb <- function(run, data, ...) {
   saveRDS(data, file, compress = FALSE)
   environment(run) <- globalenv()
   callr::r(args = list(run, file, ...), function(run, file, ...) {
-    lapply(intersect(c("strongnet", "glmnet", "huge"), all.names(body(run))), loadNamespace)
+    lapply(intersect(c("strongnet", "glmnet"), all.names(body(run))), loadNamespace)
     data <- readRDS(file)
     status <- function(field) {
       line <- grep(field, readLines("/proc/self/status"), value = TRUE)

@@ -1,9 +1,9 @@
-# Times strongnet beside the fastest peer, and checks both answers in plain R.
+# Times other penalties and further data beside the fastest peer, and checks both answers in plain R.
 #
 #   Rscript tools/bench/run.R [--reps=3] [--save=FILE.csv] [--quick] [workload ...]
 #
 # Run it from the top of the repository, with strongnet installed and the machine otherwise
-# idle. A name may be a prefix. `--quick` leaves out the KKT checks and the memory figures.
+# idle. A name may be a prefix. `--quick` leaves out the KKT checks.
 
 suppressPackageStartupMessages(library(strongnet))
 source("tests/testthat/helper-kkt.R")
@@ -48,24 +48,13 @@ run_contest <- function(name, reps, is_quick) {
     one_s = times[2],
     two_s = times[3],
     ratio_one = times[1] / times[2],
-    ratio_two = times[1] / times[3],
-    pass_s = one_pass_seconds(contest$data$x)
+    ratio_two = times[1] / times[3]
   )
   if (is_quick) {
     return(row)
   }
   row$peer_kkt <- contest$kkt(contest$data, peer$value)
   row$kkt <- contest$kkt(contest$data, own$value)
-  row$x_mb <- as.numeric(object.size(contest$data[[1]])) / 1e6
-  row[c("peer_mb", "mb")] <- NA_real_
-  # Memory takes a further run of each, so it is measured only where the vignette shows it.
-  if (startsWith(name, "real_") || name %in% names(workloads)) {
-    row$peer_mb <- peer$value$peak_mb
-    if (is.null(row$peer_mb)) {
-      row$peer_mb <- peak_mb(contest$peer, contest$data)
-    }
-    row$mb <- peak_mb(contest$own, contest$data, 2)
-  }
   row
 }
 
@@ -85,10 +74,6 @@ results <- do.call(
   })
 )
 print(results, digits = 3, row.names = FALSE)
-paths <- results[results$peer == "glmnet" & !grepl("^(ridge|half)_", results$workload), ]
-cat("\nGeometric means of the paths on 2 threads:\n")
-suite <- ifelse(startsWith(paths$workload, "real_"), "real", "simulated")
-print(exp(tapply(log(paths$ratio_two), suite, mean)))
 if (any(results$kkt > 1e-4)) {
   stop("A solution of strongnet's is not within 1e-4.")
 }

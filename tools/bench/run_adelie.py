@@ -7,19 +7,12 @@ from pathlib import Path
 import adelie
 import numpy as np
 
-
-def memory_mb(field):
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
-
-
 folder = Path(sys.argv[1])
 y = np.fromfile(folder / "y")
 x = np.fromfile(folder / "x").reshape((len(y), -1), order="F")
 starts = np.fromfile(folder / "starts").astype(int)
 
-Path("/proc/self/clear_refs").write_text("5")
-before, started = memory_mb("VmRSS"), time.perf_counter()
+started = time.perf_counter()
 state = adelie.grpnet(
     adelie.matrix.dense(x, n_threads=2),
     adelie.glm.gaussian(y),
@@ -30,7 +23,7 @@ state = adelie.grpnet(
     n_threads=2,
     progress_bar=False,
 )
-np.array([time.perf_counter() - started, memory_mb("VmHWM") - before]).tofile(folder / "cost")
+np.array([time.perf_counter() - started]).tofile(folder / "cost")
 state.betas.toarray().tofile(folder / "beta")
 np.asarray(state.intercepts).tofile(folder / "a0")
 np.asarray(state.lmdas).tofile(folder / "lambda")

@@ -27,14 +27,14 @@ pub struct Ordinal<'a> {
     levels: Vec<Vec<(usize, f64)>>,
     /// The weight of each level that has any.
     totals: Vec<f64>,
-    terms: Arc<Terms>,
+    terms: Arc<LossTerms>,
     weights: &'a [f64],
     saturated: f64,
 }
 
 /// Each term is `weight·s(sign·(η − θ))`.
 #[derive(Default)]
-struct Terms {
+struct LossTerms {
     rows: Vec<u32>,
     weights: Vec<f64>,
     signs: Vec<f64>,
@@ -121,7 +121,7 @@ impl<'a> Ordinal<'a> {
         };
         let levels: Vec<_> = y.chunks(weights.len()).map(members).collect();
         let occupied: Vec<_> = levels.iter().filter(|level| !level.is_empty()).collect();
-        let mut terms = Terms::default();
+        let mut terms = LossTerms::default();
         for pair in occupied.windows(2) {
             let first = terms.rows.len();
             for (level, sign) in pair.iter().zip([1.0, -1.0]) {
@@ -157,7 +157,7 @@ impl<'a> Ordinal<'a> {
 
     /// `eta` has an entry for each term.
     fn evaluate_at(&self, thresholds: &[f64], eta: &[f64], at: &mut Evaluation) {
-        let Terms { weights, signs, of_thresholds, .. } = &*self.terms;
+        let LossTerms { weights, signs, of_thresholds, .. } = &*self.terms;
         let Evaluation { values, slopes, curvatures, gradient, hessian, .. } = at;
         for out in [&mut *values, &mut *slopes, &mut *curvatures] {
             out.resize(eta.len(), 0.0);
