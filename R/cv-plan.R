@@ -110,7 +110,8 @@ read_plan <- function(model, splits, procedure) {
     grouped = grouped,
     alignment = alignment,
     gamma = sort(unique(c(gamma, 1))),
-    asked_gamma = gamma
+    asked_gamma = gamma,
+    threads = model$resources$threads
   )
 }
 

@@ -62,7 +62,7 @@ fold_scores <- function(eta, fold, plan) {
   if (is_scored_by_row(plan)) {
     row_errors(plan$measure, eta, fold$y, plan$family)
   } else {
-    overall_measure(plan$measure, eta, fold, plan$family)
+    overall_measure(plan$measure, eta, fold, plan$family, plan$threads %||% 1L)
   }
 }
 

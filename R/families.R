@@ -21,7 +21,8 @@ new_family_record <- function(settings) {
     inverse_link = identity, # of an array of rows by responses by lambdas
     is_in_range = function(eta) TRUE,
     measures = c("deviance", "mse", "mae"), # the first is the default
-    scored_bound = NULL, # on the linear predictor, if the engine's loss is the deviance scored
+    scored_bound = NULL, # on the log-odds, if twice the engine's loss is the default measure
+    largest_eta = 300, # beyond which the engine's loss could hide an overflow
     deviance_title = sub("(.)(.*)", "\\U\\1\\E\\2 Deviance", settings$family, perl = TRUE),
     plateau = plateau("null"),
     stats_family = NULL, # returns the family object, if the family is a GLM
@@ -60,6 +61,8 @@ families <- function(settings = NULL) {
   list(
     gaussian = list(
       measures = c("mse", "mae"),
+      scored_bound = Inf,
+      largest_eta = Inf,
       plateau = plateau("explained"),
       stats_family = stats::gaussian,
       likelihood = normal_likelihood,
@@ -118,6 +121,7 @@ families <- function(settings = NULL) {
         inverse_link = softmax,
         measures = c("deviance", "class", "mse", "mae"),
         row_deviance = class_deviance,
+        scored_bound = -stats::qlogis(1e-5),
         has_many_responses = TRUE,
         is_over_classes = TRUE,
         ratio = "exponentiated, so the ratio of those of two classes is an odds ratio",
@@ -132,6 +136,8 @@ families <- function(settings = NULL) {
       loss = "gaussian",
       read_y = read_columns,
       measures = c("mse", "mae"),
+      scored_bound = Inf,
+      largest_eta = Inf,
       plateau = plateau("unexplained"),
       has_many_responses = TRUE,
       joins_responses = function(is_asked) TRUE,
@@ -215,11 +221,13 @@ is_constant_response <- function(spec, settings) {
   if (family$is_survival) {
     return(!any(y[used, ncol(y)] > 0))
   }
-  if (spec$loss == "gaussian") {
-    y <- y - (spec$offset %||% 0)
-  }
-  first <- y[which.max(used), ]
-  if (!is_centred(settings) || any(y != rep(first, each = nrow(y)) & used)) {
+  offset <- if (spec$loss == "gaussian" && !is.null(spec$offset)) matrix(spec$offset, nrow(y))
+  at <- function(rows) y[rows, , drop = FALSE] - as.vector(take_rows(offset, rows) %||% 0)
+  used <- which(used)
+  first <- as.vector(at(used[1]))
+  varies <- function(rows) any(at(rows) != rep(first, each = length(rows)))
+  # The first rows nearly always settle it.
+  if (!is_centred(settings) || varies(utils::head(used, 200)) || varies(used)) {
     return(FALSE)
   }
   is_at_edge <- all(first == 0 | (first == 1 & family$is_classifier))

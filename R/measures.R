@@ -68,12 +68,11 @@ row_errors <- function(measure, eta, y, family) {
 }
 
 # The measure over all the rows of `response`, at each lambda.
-overall_measure <- function(measure, eta, response, family) {
+overall_measure <- function(measure, eta, response, family, threads = 1L) {
   weights <- response$weights
-  is_engines <- measure == "deviance" && !is.null(family$scored_bound) && any(weights > 0)
-  # The engine is faster, but would hide an overflow.
-  if (is_engines && isTRUE(max(eta) < 300 && min(eta) > -300)) {
-    return(mean_deviance(eta, response, weights, family$loss, family$scored_bound))
+  is_engines <- measure == family$measures[1] && !is.null(family$scored_bound) && any(weights > 0)
+  if (is_engines && isTRUE(max(max(eta), -min(eta)) < family$largest_eta)) {
+    return(mean_deviance(eta, response, weights, family$loss, family$scored_bound, threads))
   }
   if (is_per_row(measure, family)) {
     errors <- row_errors(measure, eta, response$y, family)

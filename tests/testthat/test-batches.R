@@ -122,14 +122,18 @@ test_that("Newton's method on the norms is certified on nearly dependent columns
   }
 })
 
-test_that("the engine scores a fold as the plain deviance does", {
+test_that("the engine scores a fold as the rows' own errors do", {
   set.seed(6)
-  eta <- array(rnorm(300, sd = 8), c(100, 1, 3))
-  response <- list(y = sample(c(0, 0.25, 1), 100, TRUE), weights = rexp(100) * (runif(100) < 0.8))
-  for (name in c("binomial", "poisson")) {
+  shares <- sample(c(0, 0.25, 1), 100, TRUE)
+  several <- cbind(shares, (1 - shares) * outer(seq_len(100) %% 2, 0:1, "=="))
+  weights <- rexp(100) * (runif(100) < 0.8)
+  for (name in c("binomial", "poisson", "gaussian", "multinomial", "mgaussian")) {
+    response <- list(y = if (startsWith(name, "m")) several else shares, weights = weights)
+    # Many of these probabilities are beyond the bound.
+    eta <- array(rnorm(900, sd = 8), c(100, NCOL(response$y), 3))
     family <- scoring_family(list(family = name), response)
-    errors <- row_errors("deviance", eta, response$y, family)
-    expected <- colSums(errors * response$weights) / sum(response$weights)
-    expect_equal(overall_measure("deviance", eta, response, family), expected)
+    errors <- row_errors(family$measures[1], eta, response$y, family)
+    expected <- colSums(errors * weights) / sum(weights)
+    expect_equal(overall_measure(family$measures[1], eta, response, family, 2L), expected)
   }
 })

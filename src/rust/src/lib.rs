@@ -17,11 +17,12 @@ mod workers;
 
 use design::Predictors;
 use extendr_api::prelude::*;
+use held_out::Folds;
 use input::{Response, Spec};
 use r_api::Input;
 use session::run;
-use std::borrow::Cow;
 use strongnet_core::design::{cross_products, weighted_gram, Column, Predictor, Standardized};
+use strongnet_core::design::{Compacted, Design};
 use strongnet_core::{self as core, Reserve};
 
 #[global_allocator]
@@ -39,12 +40,18 @@ fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj, referee: Robj)
             .map(|spec| Spec::read(spec, x.columns()))
             .collect::<core::Result<Vec<_>>>()?;
         let problems: Vec<_> = specs.iter().map(Spec::problem).collect();
-        let paths = match referee.is_null() {
-            true => core::fit(runtime, x.design(), &problems, None)?,
-            false => referee::fit(runtime, (&x, &lists), &problems, &Input::of(&referee))?,
+        // The held-out rows are predicted from the same sparse copy as the fits use.
+        let compacted = match x.design() {
+            Design::InMemory(matrix) if specs.len() > 1 => Compacted::new(runtime, matrix)?,
+            _ => None,
         };
-        let held_out =
-            held_out::predictions(runtime, &x, &lists, &paths.iter().collect::<Vec<_>>(), None)?;
+        let design = compacted.as_ref().map_or(x.design(), |matrix| Design::InMemory(matrix));
+        let folds = Folds { design, specs: &lists, is_compacted: compacted.is_some() };
+        let paths = match referee.is_null() {
+            true => core::fit(runtime, design, &problems, None)?,
+            false => referee::fit(runtime, &x, folds, &problems, &Input::of(&referee))?,
+        };
+        let held_out = folds.predictions(runtime, &paths.iter().collect::<Vec<_>>(), None)?;
         let paths = paths.into_iter().zip(held_out).map(|(path, eta)| output::path(path, eta));
         Ok(List::from_values(paths.collect::<core::Result<Vec<_>>>()?).into())
     })
@@ -200,13 +207,7 @@ fn engine_losses(spec: Robj, data: Robj, threads: i32) -> List {
         let (eta, bound) = (data.doubles("eta")?, data.number("bound")?);
         let work = if family.calls_host() { 0 } else { 4 * eta.len() };
         let columns = eta.chunks(response.weights.len() * family.responses());
-        let losses = runtime.map(work, columns, |eta| {
-            let mut eta = Cow::from(eta);
-            if bound.is_finite() {
-                eta.to_mut().iter_mut().for_each(|eta| *eta = eta.clamp(-bound, bound));
-            }
-            family.loss_given(&family.parameters(&eta)?, &eta)
-        })?;
+        let losses = runtime.map(work, columns, |eta| family.bounded_loss(eta, bound))?;
         output::copied("double", &losses.into_iter().collect::<core::Result<Vec<_>>>()?)
     })
 }

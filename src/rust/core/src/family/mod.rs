@@ -26,6 +26,7 @@ pub use poisson::Poisson;
 
 use crate::kernels::dense;
 use crate::Result;
+use std::borrow::Cow;
 
 pub trait Family: Sync {
     fn responses(&self) -> usize {
@@ -56,6 +57,15 @@ pub trait Family: Sync {
     /// The loss with its parameters held at given values, as they must be for held-out rows.
     fn loss_given(&self, _parameters: &[f64], eta: &[f64]) -> Result<f64> {
         self.evaluate(eta, &mut vec![0.0; eta.len()])
+    }
+
+    /// The loss that scores predictions, in which η or the log-odds of a class is held within `bound`.
+    fn bounded_loss(&self, eta: &[f64], bound: f64) -> Result<f64> {
+        let mut eta = Cow::from(eta);
+        if bound.is_finite() {
+            eta.to_mut().iter_mut().for_each(|eta| *eta = eta.clamp(-bound, bound));
+        }
+        self.loss_given(&self.parameters(&eta)?, &eta)
     }
 
     /// What is needed to merge rows that have equal x, if the loss allows that.

@@ -126,6 +126,16 @@ impl Family for Multinomial<'_> {
         Ok(loss)
     }
 
+    fn bounded_loss(&self, eta: &[f64], bound: f64) -> Result<f64> {
+        let least = 1.0 / (1.0 + bound.exp());
+        let terms =
+            self.probabilities(eta).into_iter().zip(self.y).zip(self.weights.iter().cycle());
+        let terms = terms.filter(|((_, &y), _)| y > 0.0);
+        Ok(terms.fold(self.saturated, |sum, ((p, y), w)| {
+            sum - w * y * p.clamp(least, 1.0 - least).ln()
+        }))
+    }
+
     /// `diag(p) − ppᵀ ⪯ diag(2p(1 − p))`, by diagonal dominance.
     fn curvature(&self, eta: &[f64]) -> Result<Curvature> {
         let p = self.probabilities(eta);

@@ -12,6 +12,8 @@ use std::ops::Range;
 /// The entries that are copied at a time, which stay in the cache, and the fewest for each column.
 const CACHED_ENTRIES: usize = 1 << 16;
 const LEAST_PER_COLUMN: usize = 32;
+/// The same for their predictions, at all the λ.
+const CACHED_PREDICTIONS: usize = 1 << 18;
 /// A dense copy is padded with zeros to a multiple of this.
 const LANES: usize = 8;
 
@@ -141,8 +143,10 @@ impl Coefficients<'_> {
         columns.iter().zip(0..).for_each(|(&j, slot)| slots[j as usize] = slot);
         let per_row = stored(x, &columns) / x.rows() + 1;
         let height = (CACHED_ENTRIES.max(LEAST_PER_COLUMN * columns.len()) / per_row)
-            .clamp(LANES, CACHED_ENTRIES / LEAST_PER_COLUMN)
-            .next_multiple_of(LANES);
+            .min(CACHED_PREDICTIONS / self.intercepts.len().max(1))
+            .clamp(4 * LANES, CACHED_ENTRIES / LEAST_PER_COLUMN);
+        let pieces = rows.len().div_ceil(height).max(1).next_multiple_of(2);
+        let height = (rows.len() / pieces + 1).next_multiple_of(4 * LANES);
         let mut pieces: Vec<_> = rows.chunks(height).map(|rows| (rows, Vec::new())).collect();
         for out in out.chunks_mut(rows.len().max(1)) {
             pieces

@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::SeqCst};
 /// The vectors that one iteration makes, and room for its smaller matrices.
 const SPARE_VECTORS: usize = 20;
 const LEAST_SPARE_BYTES: usize = 64 << 20;
+/// glibc caches blocks up to this size for each thread, but only `malloc` looks there.
+const CACHED_BYTES: usize = 1024;
 
 static SPARE: AtomicPtr<u8> = AtomicPtr::new(null_mut());
 static SPARE_BYTES: AtomicUsize = AtomicUsize::new(0);
@@ -81,11 +83,26 @@ unsafe impl GlobalAlloc for Allocator {
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        with_retry(layout.size(), || System.alloc_zeroed(layout))
+        if layout.size() > CACHED_BYTES {
+            return with_retry(layout.size(), || System.alloc_zeroed(layout));
+        }
+        let block = self.alloc(layout);
+        if !block.is_null() {
+            block.write_bytes(0, layout.size());
+        }
+        block
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, bytes: usize) -> *mut u8 {
-        with_retry(bytes, || System.realloc(block, layout, bytes))
+        if bytes > CACHED_BYTES {
+            return with_retry(bytes, || System.realloc(block, layout, bytes));
+        }
+        let moved = self.alloc(Layout::from_size_align_unchecked(bytes, layout.align()));
+        if !moved.is_null() {
+            moved.copy_from_nonoverlapping(block, bytes.min(layout.size()));
+            System.dealloc(block, layout);
+        }
+        moved
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {

@@ -12,7 +12,8 @@ pub fn relative(model: Model, descent: &[f64]) -> Vec<f64> {
 /// The free variables, then the worst violators; and the steepest descent on them.
 pub fn choose_active(model: Model, forecast: &[f64]) -> (Vec<usize>, Vec<f64>) {
     let Model { set, point, .. } = model;
-    let (mut active, mut entering) = (Vec::new(), Vec::new());
+    let mut active = Vec::with_capacity(set.variables());
+    let mut entering = Vec::new();
     let mut descents = vec![0.0; set.variables()];
     for (v, slot) in descents.iter_mut().enumerate() {
         let term = model.scalar(v);
