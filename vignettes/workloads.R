@@ -51,6 +51,20 @@ real_sets <- merge(
   )
 )
 
+real_kinds <- list(
+  "Many more columns than rows" = c("riboflavin", "prostate", "sarcoma", "dorothea", "mice"),
+  "Many rows, with classes, counts or survival" = c(
+    "car_claims",
+    "digits",
+    "loans",
+    "flchain",
+    "spam"
+  ),
+  "Spectra or dummies, with a numeric outcome" = c("soil", "ames"),
+  "Several numeric outcomes" = c("wheat", "meats"),
+  "Sparse, with thousands of variables in the model" = c("news20", "restaurants", "hockey")
+)
+
 real_tasks <- c(
   real = "Lasso",
   half = "Elastic net, alpha 0.5",
