@@ -31,6 +31,17 @@ read_response <- function(y, weights, rows, settings, name = "y", classnames = N
   c(response, count = family$response_count(response$y))
 }
 
+# A formula is `glm()`'s idiom, where the successes come first, but "binomial" follows glmnet.
+note_modelled_column <- function(data, settings) {
+  is_formula <- !is.null(data$layout$response)
+  if (is_formula && identical(settings$family, "binomial") && NCOL(data$y) == 2) {
+    inform(
+      "As in glmnet, `family = \"binomial\"` models the second column of the response. To model ",
+      "the first, as `glm()` does, use `family = binomial()`."
+    )
+  }
+}
+
 read_weights <- function(weights, rows) {
   if (is.null(weights)) {
     return(rep(1, rows))

@@ -8,6 +8,9 @@ register_marginaleffects <- function() {
 
 #' @exportS3Method marginaleffects::get_predict
 get_predict.strongnet <- function(model, newdata, type = NULL, ..., s = NULL, gamma = NULL) {
+  if ("lambda" %in% ...names()) {
+    abort("`lambda` is not used here. Attach it to the fit, as in `structure(fit, s = 0.1)`.")
+  }
   at <- single_model(model, s, gamma)
   check_offset_is_in_data(at$fit, "marginaleffects")
   type <- check_choice(type %||% "response", "type", c("response", "link", "survival"))

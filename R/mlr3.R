@@ -124,7 +124,13 @@ mlr3_offset <- function(task, classes) {
   if (!"multiclass" %in% task$properties) {
     return(offsets[["offset"]])
   }
-  of_class <- function(class) offsets[[paste0("offset_", class)]] %||% numeric(nrow(offsets))
+  # mlr3 renames a lone column to "offset".
+  columns <- task$col_roles$offset
+  offsets <- stats::setNames(
+    as.list(offsets)[if (length(columns) == 1) "offset" else columns],
+    columns
+  )
+  of_class <- function(class) offsets[[paste0("offset_", class)]] %||% numeric(task$nrow)
   do.call(cbind, lapply(classes, of_class))
 }
 

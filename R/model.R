@@ -35,6 +35,7 @@ read_model <- function(frame, caller, data_frame = frame) {
   family <- family_record(settings)
   warn_if_missing_code(x, data$y, data$weights, "y")
   response <- read_response(data$y, data$weights, nrow(x), settings)
+  note_modelled_column(data, settings)
   response$weights <- response$weights / (data$copies %||% 1)
   offset <- match_responses(data$offset, response$classnames %||% response$names, "offset")
   widths <- if (!is.null(data$layout)) {

@@ -70,10 +70,12 @@ with_formula_terms <- function(arguments, x, place) {
     return(arguments)
   }
   terms <- stats::terms(place$formula, data = place$data)
-  if (is.null(attr(terms, "offset")) && !isTRUE(arguments[["group"]])) {
+  is_whole <- nrow(x) == nrow(place$data)
+  if (is_whole && is.null(attr(terms, "offset")) && !isTRUE(arguments[["group"]])) {
     return(arguments)
   }
   frame <- stats::model.frame(terms, place$data)
+  arguments <- without_rows(arguments, stats::na.action(frame), nrow(place$data))
   if (isTRUE(arguments[["group"]])) {
     columns <- stats::model.matrix(terms, frame)
     labels <- c("(Intercept)", attr(terms, "term.labels"))[attr(columns, "assign") + 1]
@@ -88,6 +90,26 @@ with_formula_terms <- function(arguments, x, place) {
   }
   arguments$offset <- offset %||% arguments[["offset"]]
   structure(arguments, has_formula_offset = !is.null(offset))
+}
+
+# parsnip leaves the incomplete rows out of `x` and `y`, but not out of the other arguments.
+without_rows <- function(arguments, dropped, total) {
+  if (length(dropped) == 0) {
+    return(arguments)
+  }
+  if (isTRUE(arguments[["impute"]])) {
+    warn(
+      "parsnip left out the ",
+      length(dropped),
+      " incomplete rows before `impute` could fill them. Use `fit_xy()` to keep them."
+    )
+  }
+  for (name in c("weights", "offset")) {
+    if (NROW(arguments[[name]]) == total) {
+      arguments[[name]] <- take_rows(arguments[[name]], -c(dropped))
+    }
+  }
+  arguments
 }
 
 # `model`, set to add the offset of its formula for the rows of `new_data`.
@@ -187,8 +209,11 @@ parsnip_prediction <- function(type) {
 
 # Predictions in parsnip's form, with the rows for one penalty after those for another.
 parsnip_shape <- function(predicted, model, type) {
-  if (type == "numeric") {
+  if (type == "numeric" && length(dim(predicted)) < 3) {
     return(as.vector(predicted))
+  }
+  if (type == "numeric") {
+    return(list2DF(stats::setNames(lapply(by_response(predicted), as.vector), colnames(predicted))))
   }
   if (type == "class") {
     return(factor(as.character(as.matrix(predicted)), model$lvl, ordered = isTRUE(model$ordered)))
@@ -239,12 +264,11 @@ parsnip_multi_predict <- function(object, new_data, type = NULL, penalty = NULL,
     options <- parsnip_prediction(type)$args["type"]
     predicted <- parsnip_predict(object, new_data, "raw", options, penalty)
     values <- parsnip_shape(predicted, object, type)
-    columns <- switch(
-      type,
-      numeric = list(.pred = values),
-      class = list(.pred_class = values),
-      prob = stats::setNames(as.list(values), paste0(".pred_", names(values)))
-    )
+    columns <- if (is.data.frame(values)) {
+      stats::setNames(as.list(values), paste0(".pred_", names(values)))
+    } else {
+      stats::setNames(list(values), if (type == "class") ".pred_class" else ".pred")
+    }
     rows <- nrow(predicted)
   }
   penalty <- rep(penalty, each = length(columns[[1]]) / length(penalty))

@@ -54,7 +54,7 @@
 #' of [strongnet()] to `set_engine()`. Case weights are supported, and so are sparse matrices except
 #' in a Cox model. With a formula given to `fit()`, so are `offset()` and `group = TRUE`. A recipe
 #' or `fit_xy()` does not say which dummies belong together, so there `group` needs a label for each
-#' column.
+#' column. parsnip drops the incomplete rows of a formula, so `impute = TRUE` needs `fit_xy()`.
 #'
 #' ```r
 #' model <- linear_reg(penalty = 0.1, mixture = 1) |>
@@ -67,7 +67,8 @@
 #' Each fit holds a whole path, which includes `penalty`. `multi_predict()` interpolates along it,
 #' so tuning needs one fit for each `mixture` and resample. Below the path, the solution at its
 #' smallest lambda is used. You get a warning if the fit was still improving there and explained at
-#' most 99% of the deviance; set a smaller `lambda.min.ratio` to lengthen the path.
+#' most 99% of the deviance; set a smaller `lambda.min.ratio` to lengthen the path. A relaxed fit
+#' predicts at `gamma = 1`; for another, use `type = "raw"` with `opts = list(gamma = 0)`.
 #'
 #' `proportional_hazards()` hands its formula to [strongnet()], so it takes `strata()` and gives a
 #' factor a column for every level. The fit keeps its data for the baseline hazard. It predicts

@@ -59,7 +59,7 @@
 #'   * `"gaussian"` and `"poisson"`: a numeric vector.
 #'   * `"binomial"` and `"multinomial"`: a factor or other vector of labels, or a matrix of counts
 #'     or proportions with a column for each class. `"binomial"` models the probability of the
-#'     second class.
+#'     second class, so with counts the successes come second.
 #'   * `"ordinal"`: an ordered factor, whole numbers or a matrix of counts; see [ordinal-family].
 #'   * `"cox"`: a `Surv` object, with strata if it comes from [strong_stratifySurv()], or a matrix
 #'     with the columns `time` and `status`. As in [survival::coxph()], times that differ only by

@@ -40,7 +40,7 @@ also be data on disk; see \code{\link[=file_matrix]{file_matrix()}}. A sparse ma
 \item \code{"gaussian"} and \code{"poisson"}: a numeric vector.
 \item \code{"binomial"} and \code{"multinomial"}: a factor or other vector of labels, or a matrix of counts
 or proportions with a column for each class. \code{"binomial"} models the probability of the
-second class.
+second class, so with counts the successes come second.
 \item \code{"ordinal"}: an ordered factor, whole numbers or a matrix of counts; see \link{ordinal-family}.
 \item \code{"cox"}: a \code{Surv} object, with strata if it comes from \code{\link[=strong_stratifySurv]{strong_stratifySurv()}}, or a matrix
 with the columns \code{time} and \code{status}. As in \code{\link[survival:coxph]{survival::coxph()}}, times that differ only by

@@ -57,7 +57,7 @@ parsnip's \code{penalty} is strongnet's \code{lambda}, and its \code{mixture} is
 of \code{\link[=strongnet]{strongnet()}} to \code{set_engine()}. Case weights are supported, and so are sparse matrices except
 in a Cox model. With a formula given to \code{fit()}, so are \code{offset()} and \code{group = TRUE}. A recipe
 or \code{fit_xy()} does not say which dummies belong together, so there \code{group} needs a label for each
-column.
+column. parsnip drops the incomplete rows of a formula, so \code{impute = TRUE} needs \code{fit_xy()}.
 
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{model <- linear_reg(penalty = 0.1, mixture = 1) |>
   set_engine("strongnet") |>
@@ -69,7 +69,8 @@ tidy(model)
 Each fit holds a whole path, which includes \code{penalty}. \code{multi_predict()} interpolates along it,
 so tuning needs one fit for each \code{mixture} and resample. Below the path, the solution at its
 smallest lambda is used. You get a warning if the fit was still improving there and explained at
-most 99\% of the deviance; set a smaller \code{lambda.min.ratio} to lengthen the path.
+most 99\% of the deviance; set a smaller \code{lambda.min.ratio} to lengthen the path. A relaxed fit
+predicts at \code{gamma = 1}; for another, use \code{type = "raw"} with \code{opts = list(gamma = 0)}.
 
 \code{proportional_hazards()} hands its formula to \code{\link[=strongnet]{strongnet()}}, so it takes \code{strata()} and gives a
 factor a column for every level. The fit keeps its data for the baseline hazard. It predicts

@@ -240,7 +240,8 @@ test_that("a table of counts keeps its confounders", {
   table <- as.data.frame(UCBAdmissions[1, , ])
   table$rejected <- c(UCBAdmissions[2, , ])
   peer <- glm(cbind(Freq, rejected) ~ Gender + Dept, binomial, table)
-  effects <- strong_effects(cbind(rejected, Freq) ~ Gender + Dept, table, "binomial", of = "Gender")
+  formula <- cbind(rejected, Freq) ~ Gender + Dept
+  effects <- suppressMessages(strong_effects(formula, table, "binomial", of = "Gender"))
   expect_close(coef(effects), coef(peer)[2], 1e-7)
   expect_output(print(effects), "odds of \"Freq\"")
   long <- as.data.frame(UCBAdmissions)

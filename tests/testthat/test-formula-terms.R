@@ -69,3 +69,14 @@ test_that("a difference of times keeps its fitted units, whichever R picks", {
   fit <- strongnet(y ~ I(until - at), frame, lambda = 0)
   expect_equal(predict(fit, frame[2:5, ])[, 1], predict(fit, frame)[2:5, 1], ignore_attr = TRUE)
 })
+
+test_that("a formula with two columns of counts says which of them is modelled", {
+  formula <- cbind(ncases, ncontrols) ~ as.integer(agegp) + as.integer(alcgp)
+  expected <- coef(glm(formula, binomial, esoph))
+  fit_as <- function(family) strongnet(formula, esoph, family, lambda = 0, tol = 1e-8)
+  expect_message(fit <- fit_as("binomial"), "models the second column")
+  expect_close(coef(fit), -expected, 1e-5)
+  expect_silent(fit <- fit_as(binomial()))
+  expect_close(coef(fit), expected, 1e-5)
+  expect_silent(strongnet(data.matrix(esoph[1:2]), as.matrix(esoph[4:5]), "binomial"))
+})

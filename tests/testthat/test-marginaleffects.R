@@ -57,6 +57,7 @@ test_that("marginaleffects uses the lambda of a cross-validation, or the one att
   expect_close(slopes$estimate, coef(lm(data$y ~ data$x))[-1], 1e-3)
   expect_refused(marginaleffects::avg_slopes(cv, newdata = rows, vcov = "HC3"), "`vcov` cannot")
   expect_error(marginaleffects::avg_slopes(cv), "`newdata`")
+  expect_refused(marginaleffects::get_predict(cv, rows, lambda = 0.1), "`lambda` is not used")
   expect_error(marginaleffects::avg_slopes(cv$strongnet.fit, newdata = rows), "structure\\(fit, s")
   shifted <- fit_with(data, offset = data$x[, 1], lambda = 1)
   expect_error(marginaleffects::avg_slopes(shifted, newdata = rows), "a vector as `offset`")

@@ -44,6 +44,22 @@ test_that("the learners fit what glm() does, with weights, offsets and factors",
   expect_refused(mlr3::lrn("classif.strongnet")$train(task), "lrn(\"classif.strongnet\", s = 0.1)")
 })
 
+test_that("each class gets its own offset, however many of them have one", {
+  need_mlr3()
+  for (classes in list("versicolor", c("virginica", "setosa"), levels(iris$Species))) {
+    offset <- matrix(0, 150, 3, dimnames = list(NULL, levels(iris$Species)))
+    offset[, classes] <- rnorm(150 * length(classes))
+    columns <- paste0("offset_", classes)
+    data <- cbind(iris, stats::setNames(as.data.frame(offset[, classes]), columns))
+    task <- mlr3::as_task_classif(data, target = "Species")$set_col_roles(columns, "offset")
+    learner <- mlr3::lrn("classif.strongnet", s = 0.05, tol = 1e-7, predict_type = "prob")
+    x <- as.matrix(iris[1:4])
+    direct <- strongnet(x, iris$Species, "multinomial", offset = offset, lambda = 0.05, tol = 1e-7)
+    expected <- predict(direct, x, type = "response", newoffset = offset)[,, 1]
+    expect_close(learner$train(task)$predict(task)$prob, expected, 1e-5)
+  }
+})
+
 test_that("a cross-validated learner is cv.strongnet(), and keeps a task's groups together", {
   need_mlr3()
   task <- mlr3::tsk("mtcars")$set_col_roles("carb", "group")

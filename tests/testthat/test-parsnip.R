@@ -184,3 +184,31 @@ test_that("ordinal_reg() predicts as polr() does", {
   probit <- engine(ordinal_reg(penalty = 0, ordinal_link = "probit"))
   expect_refused(parsnip::fit(probit, Sat ~ ., data), "`ordinal_link` must be one of")
 })
+
+test_that("several responses get a column each, and a relaxed fit predicts at a given gamma", {
+  need("parsnip")
+  spec <- engine(parsnip::linear_reg(penalty = 0), family = "mgaussian", tol = 1e-8)
+  fitted <- parsnip::fit(spec, cbind(mpg, hp) ~ wt + qsec, mtcars)
+  expected <- fitted(lm(cbind(mpg, hp) ~ wt + qsec, mtcars))
+  expect_named(predict(fitted, mtcars), c(".pred_mpg", ".pred_hp"))
+  expect_close(as.matrix(predict(fitted, mtcars)), expected, 1e-5)
+  several <- parsnip::multi_predict(fitted, mtcars[1:3, ], penalty = c(0, 1e4))$.pred[[2]]
+  expect_close(several$.pred_hp, c(expected[2, "hp"], mean(mtcars$hp)), 1e-5)
+  spec <- engine(parsnip::linear_reg(penalty = 0.5), relax = TRUE, tol = 1e-8)
+  fitted <- parsnip::fit(spec, mpg ~ wt + qsec, mtcars)
+  relaxed <- predict(fitted, mtcars, type = "raw", opts = list(gamma = 0))
+  expect_close(relaxed, fitted(lm(mpg ~ wt + qsec, mtcars)), 1e-5)
+})
+
+test_that("rows that parsnip drops as incomplete leave the weights and the offset too", {
+  need("parsnip")
+  data <- airquality[!is.na(airquality$Ozone), ]
+  spec <- engine(parsnip::linear_reg(penalty = 0), offset = data$Month, tol = 1e-8)
+  weights <- parsnip::importance_weights(data$Day)
+  fitted <- parsnip::fit(spec, Ozone ~ Solar.R + Wind, data, case_weights = weights)
+  peer <- lm(Ozone ~ Solar.R + Wind, data, weights = Day, offset = Month)
+  expect_close(generics::tidy(fitted)$estimate, coef(peer), 1e-5)
+  spec <- engine(parsnip::linear_reg(penalty = 1), impute = TRUE)
+  expect_warning(parsnip::fit(spec, Ozone ~ Solar.R + Wind, data), "the 5 incomplete rows")
+  expect_equal(nobs(parsnip::fit_xy(spec, data[2:3], data$Ozone)$fit), nrow(data))
+})
