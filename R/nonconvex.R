@@ -121,10 +121,15 @@ separating_lambda <- function(path, model) {
   spec <- fit_spec(model)
   moments <- column_moments(x, spec$weights)
   z <- standard_columns(x, moments$means, moments$spreads)
-  left <- matrix(abs(evaluate_loss(spec, predictor(TRUE))$residual), nrow(x))
-  average <- function(values) as.matrix(Matrix::crossprod(values, proportions(left, 2)))
-  is_active <- as.matrix(path$beta[[1]][columns, , drop = FALSE] != 0)
-  is_flat <- average(z^2) - average(z)^2 < 1e-3 & is_active
-  steps <- which(colSums(is_flat, na.rm = TRUE) > 0)
-  if (length(steps)) path$lambda[steps[1]]
+  squares <- z^2
+  first_among <- function(steps) {
+    left <- matrix(abs(evaluate_loss(spec, predictor(steps))$residual), nrow(x))
+    average <- function(values) as.matrix(Matrix::crossprod(values, proportions(left, 2)))
+    is_active <- as.matrix(path$beta[[1]][columns, steps, drop = FALSE] != 0)
+    is_flat <- average(squares) - average(z)^2 < 1e-3 & is_active
+    steps[colSums(is_flat, na.rm = TRUE) > 0][1]
+  }
+  # Separation lasts as lambda falls, so every tenth step is tried first.
+  step <- first_among(rev(seq(length(path$lambda), 1, -10)))
+  if (!is.na(step)) path$lambda[first_among(max(step - 9, 1):step)]
 }

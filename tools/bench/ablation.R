@@ -15,6 +15,7 @@ source("tools/bench/measure.R")
 most_ratio <- 4
 # These take under about 50 lines each, and so need only beat the control.
 short_shortcuts <- c(
+  "ConcaveStep",
   "Continuation",
   "EarlyAdmission",
   "Extrapolation",
@@ -34,19 +35,21 @@ default_workloads <- c(
   "cv_tall_gaussian",
   paste0("graph_", c("stocks", "sparse")),
   paste0("single_", c("table1_rho50", "wide_binomial", "real_prostate")),
-  "free_ridge_restaurants"
+  "free_ridge_restaurants",
+  paste0("mcp_", c("table1_rho50", "real_riboflavin", "real_ames", "real_spam"))
 )
 
 is_real <- function(name) grepl("real_|ridge_|grouped_|half_|leuk|spam|dna|snp|news|stocks", name)
 
 # A function that fits the workload. After "single_" it fits only the path's last lambda, after
-# "free_" its first column is unpenalized, and after "cv_" it cross-validates.
+# "free_" its first column is unpenalized, after "mcp_" it has that penalty, and after "cv_" it
+# cross-validates.
 fitter <- function(name) {
   if (startsWith(name, "graph_")) {
     d <- graph_workload(sub("^graph_", "", name))
     return(function() strong_glasso(S = d$S, lambda = d$lambda, threads = 2))
   }
-  d <- workload(sub("^(single|cv|free)_", "", name))
+  d <- workload(sub("^(single|cv|free|mcp)_", "", name))
   factors <- if (startsWith(name, "free_")) c(0, rep(1, ncol(d$x) - 1))
   entry <- if (startsWith(name, "cv_")) function(...) cv.strongnet(...)$glmnet.fit else strongnet
   fit <- function(lambda = NULL) {
@@ -59,6 +62,7 @@ fitter <- function(name) {
       lambda = lambda,
       penalty.factor = factors,
       group = d$group,
+      nonconvex = if (startsWith(name, "mcp_")) "mcp",
       threads = 2
     )
   }

@@ -1,4 +1,4 @@
-# Times other penalties and further data beside the fastest peer, and checks both answers in plain R.
+# Times other penalties and further data beside the fastest peer, and checks each answer in plain R.
 #
 #   Rscript tools/bench/run.R [--reps=3] [--save=FILE.csv] [--quick] [workload ...]
 #

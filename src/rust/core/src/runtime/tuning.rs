@@ -38,6 +38,8 @@ shortcuts! {
     SingleGram,
     /// A step with a stale Cholesky factor is scaled by the curvature along the last step.
     SpectralStep,
+    /// A step with a Cholesky factor allows for the curvature of MCP or SCAD.
+    ConcaveStep,
     /// The whole Hessian of the groups is factored as a preconditioner.
     WholeHessian,
     /// The lengths of the groups are solved for exactly, at each step on their directions.

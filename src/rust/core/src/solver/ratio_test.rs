@@ -36,7 +36,7 @@ impl RatioTest {
     }
 
     /// Moves the variables in `factor`. Returns those that block the step, and so leave.
-    fn advance(&mut self, factor: &Cholesky, direction: &[f64]) -> Vec<usize> {
+    pub fn advance(&mut self, factor: &Cholesky, direction: &[f64]) -> Vec<usize> {
         let blocking = |v: usize| {
             let ((lower, upper), end) = (self.intervals[v], self.point[v] + direction[v]);
             let edge = end.clamp(lower, upper);

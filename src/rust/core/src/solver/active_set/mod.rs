@@ -6,6 +6,7 @@
 //! age have cost about as much as renewing it.
 
 mod choice;
+mod concave;
 mod quadratic;
 
 pub use quadratic::{Hessian, QuadraticModel};
@@ -70,8 +71,19 @@ impl Method for ActiveSet {
         let (active, descent) = choose_active(model, &std::mem::take(&mut self.forecast));
         self.update_factor(model, &active)?;
         self.last_descent = dense::norm(&relative(model, &descent));
+
         let scale = self.step_scale.unwrap_or(1.0);
-        let beta = ratio_test(model, descent).step(model.runtime, &mut self.factor, scale)?;
+        let mut test = ratio_test(model, descent);
+        // Where variables enter, the tangents' own step sorts out which of them stay.
+        let is_concave = model.is_quadratic()
+            && !model.set.penalty.is_convex()
+            && active.iter().all(|&v| model.scalar(v).is_free(test.point[v]));
+        if is_concave && model.runtime.takes(Shortcut::ConcaveStep) {
+            let direction = concave::newton_direction(model, &self.factor, &test.descent);
+            test.advance(&self.factor, &direction);
+            return Ok(Some(Proposal::new(test.point, 0)));
+        }
+        let beta = test.step(model.runtime, &mut self.factor, scale)?;
         Ok(Some(Proposal::new(beta, 0)))
     }
 
