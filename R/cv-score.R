@@ -163,11 +163,10 @@ predict_rows <- function(path, lambda, model, rows) {
   mixing <- mixing_matrix(path$lambda, lambda)
   if (!is.null(path$held_out)) {
     blends <- list(a0 = matrix(0, 1, length(lambda)), beta = list(mixing))
-    return(linear_predictor(matrix(path$held_out, length(rows)), blends, offset, 1L))
+    return(linear_predictor(path$held_out, blends, offset, 1L))
   }
   x <- c(engine_matrix(model$x), list(chosen_rows = rows))
   eta <- engine_value(engine_predict_rows(x, engine_path(path), engine_matrix(mixing), threads))
-  dim(eta) <- c(length(rows), length(path$beta), length(lambda))
   if (is.null(offset)) eta else eta + as.vector(offset)
 }
 

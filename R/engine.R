@@ -78,13 +78,9 @@ finish_path <- function(path, spec) {
 # An array of rows by responses by lambdas.
 linear_predictor <- function(x, path, offset = NULL, threads = thread_count()) {
   eta <- if (is_source(x)) {
-    source_predictor(x, path, threads)
+    array(source_predictor(x, path, threads), c(nrow(x), dim(path$a0)))
   } else {
     engine_value(engine_predict(engine_matrix(x), engine_path(path), threads))
   }
-  if (!is.null(offset)) {
-    eta <- eta + as.vector(offset)
-  }
-  dim(eta) <- c(nrow(x), dim(path$a0))
-  eta
+  if (is.null(offset)) eta else eta + as.vector(offset)
 }

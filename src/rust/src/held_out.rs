@@ -69,7 +69,7 @@ fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List 
         let path = input::coefficients(runtime, &path)?;
         let mixing = design::matrix(runtime, &mixing)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
-        output::filled("double", rows.len() * path.matrices.len() * mixing.columns(), |out| {
+        output::array(&[rows.len(), path.matrices.len(), mixing.columns()], |out| {
             path.predict_rows(runtime, &*x, &rows, Some(&*mixing), out)
         })
     })

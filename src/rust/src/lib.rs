@@ -119,7 +119,8 @@ fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
         let x = design::held(runtime, &x)?;
         let coefficients = input::coefficients(runtime, &path)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
-        output::filled("double", x.rows() * coefficients.intercepts.len(), |out| {
+        let responses = coefficients.matrices.len();
+        output::array(&[x.rows(), responses, coefficients.intercepts.len() / responses], |out| {
             core::linear_predictor(runtime, &*x, &coefficients, out)
         })
     })

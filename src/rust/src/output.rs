@@ -19,6 +19,23 @@ where
     Ok(vector)
 }
 
+/// Doubles with these dimensions. R would copy them to give them their shape.
+pub fn array(dims: &[usize], fill: impl FnOnce(&mut [f64]) -> Result<()>) -> Result<Robj> {
+    let mut array = filled("double", dims.iter().product(), fill)?;
+    let dims: Vec<i32> = dims.iter().map(|&dim| dim as i32).collect();
+    array.set_attrib(dim_symbol(), dims).map_err(|error| Error::Host(error.to_string()))?;
+    Ok(array)
+}
+
+/// Held-out predictions as a matrix with a column for each of the `steps`.
+fn predictions(held_out: Option<Vec<f64>>, steps: usize) -> Result<Robj> {
+    let Some(eta) = held_out else { return Ok(().into()) };
+    array(&[eta.len() / steps.max(1), steps], |out| {
+        out.copy_from_slice(&eta);
+        Ok(())
+    })
+}
+
 pub fn copied<T: Copy>(mode: &str, values: &[T]) -> Result<Robj>
 where
     Robj: for<'a> AsTypedSlice<'a, T>,
@@ -82,7 +99,7 @@ pub fn path(mut path: Path, held_out: Option<Vec<f64>>) -> Result<Robj> {
         a0 = path.intercepts,
         thresholds = path.parameters,
         beta = List::from_values(matrices),
-        held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
+        held_out = predictions(held_out, path.steps.len())?,
         df = counts(|step| step.df),
         dev_ratio = numbers(|step| step.dev_ratio),
         kkt = numbers(|step| step.kkt),
@@ -113,7 +130,7 @@ pub fn tail(path: &Path, skipped: usize, held_out: Option<Vec<f64>>) -> Result<R
         thresholds = &path.parameters[skipped * path.parameter_count..],
         beta = List::from_values(matrices.collect::<Result<Vec<_>>>()?),
         df = path.steps[steps].iter().map(|step| step.df as i32).collect::<Vec<_>>(),
-        held_out = held_out.map_or(Ok(().into()), |eta| copied("double", &eta))?,
+        held_out = predictions(held_out, path.steps.len() - skipped)?,
         skipped = skipped as i32,
         planned = &path.lambdas[..],
         is_open = path.next_lambdas().is_some(),
