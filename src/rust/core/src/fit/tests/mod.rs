@@ -2,6 +2,7 @@
 //! as the default does, and small problems the same as a general conic solver.
 
 mod conic;
+mod nonconvex;
 mod own_parameters;
 mod together;
 
@@ -328,7 +329,8 @@ fn no_shortcut_changes_the_minimum() {
     unused.retain(|shortcut| !METHODS.contains(shortcut) && !GRAPH_SHORTCUTS.contains(shortcut));
     let others = LARGE_CASES.map(|(shortcut, _)| shortcut);
     unused.retain(|shortcut| !others.contains(shortcut));
-    assert_eq!(unused, []);
+    // `nonconvex.rs` reaches this one.
+    assert_eq!(unused, [Shortcut::ConcaveStep]);
 }
 
 #[test]
