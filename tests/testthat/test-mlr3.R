@@ -55,7 +55,7 @@ test_that("each class gets its own offset, however many of them have one", {
     learner <- mlr3::lrn("classif.strongnet", s = 0.05, tol = 1e-7, predict_type = "prob")
     x <- as.matrix(iris[1:4])
     direct <- strongnet(x, iris$Species, "multinomial", offset = offset, lambda = 0.05, tol = 1e-7)
-    expected <- predict(direct, x, type = "response", newoffset = offset)[,, 1]
+    expected <- drop(predict(direct, x, type = "response", newoffset = offset))
     expect_close(learner$train(task)$predict(task)$prob, expected, 1e-5)
   }
 })
