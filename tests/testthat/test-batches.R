@@ -66,6 +66,22 @@ test_that("a batch survives predictors with heavy tails", {
   }
 })
 
+test_that("a batch keeps to few passes where rare levels nearly separate the outcomes", {
+  for (classes in c(2, 4, 6)) {
+    set.seed(classes)
+    x <- dummies(3000, 3, 1)
+    odds <- exp(x %*% (3 * noise(ncol(x), classes)))
+    y <- apply(odds, 1, function(odds) sample(classes, 1, prob = odds))
+    data <- list(x = x, y = factor(y), family = "multinomial")
+    if (classes == 2) {
+      data <- list(x = x, y = y - 1, family = "binomial")
+    }
+    fit <- suppressWarnings(fit_with(data))
+    expect_certified(fit, data)
+    expect_lt(fit$npasses, 1.6 * length(fit$lambda))
+  }
+})
+
 test_that("a batch obeys maxit", {
   data <- simulate("binomial", 600, 10)
   fit <- expect_warned(fit_with(data, maxit = 12), "did not converge within `maxit`")

@@ -35,7 +35,7 @@ pub use column::Column;
 pub use combine::combine;
 pub use compacted::Compacted;
 pub use gram::{add_outer_square, add_row_products, cross_products, panel_width, row_cost};
-pub use gram::{gram_by_rows, weighted_cross, weighted_gram, write_gram_columns};
+pub use gram::{gram_by_rows, pairs_cost, weighted_cross, weighted_gram, write_gram_columns};
 pub use groups::Groups;
 pub use lines::Lines;
 pub use matrices::{DenseMatrix, SparseMatrix};

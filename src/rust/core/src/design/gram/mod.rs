@@ -10,7 +10,7 @@ mod sparse;
 pub use rows::{add_row_products, row_cost};
 pub use sparse::add_outer_square;
 
-use super::products::{are_many_calls, products};
+use super::products::{are_many_calls, cost, products};
 use super::{Predictor, Rows};
 use crate::error::{try_filled, try_matrix};
 use crate::kernels::dense::multiply;
@@ -18,8 +18,13 @@ use crate::runtime::Runtime;
 use crate::Result;
 use faer::{Mat, MatRef};
 
-/// With more than one entry in this many stored, a matrix product is faster than the rows' pairs.
-const LEAST_SPARSITY: usize = 5;
+/// For each pair of a row and a column, a matrix product costs the first of these to pack it, and the
+/// second for each other column.
+const PRODUCT_COST: (f64, f64) = (1.6, 0.036);
+/// A sparse entry costs this much to read if it is sorted by row already, and if it is not.
+const ENTRY_COST: (f64, f64) = (8.0, 30.0);
+/// It costs this much more for each entry in an average row.
+const PAIR_COST: f64 = 2.5;
 
 /// How many expanded columns share one pass over the others. They take about 8 MB at most.
 pub fn panel_width(rows: usize) -> usize {
@@ -88,7 +93,26 @@ pub fn weighted_gram(
     gram_by_rows(runtime, predictors, None, weights)
 }
 
-/// The same, for predictors that may be `sorted` into rows already.
+/// The cost of summing the rows' pairs for a `share` of the predictors, in dense multiply-adds, if
+/// that is less than a matrix product's.
+pub fn pairs_cost(
+    predictors: &[Predictor],
+    rows: usize,
+    share: f64,
+    is_sorted: bool,
+) -> Option<f64> {
+    let rows = rows as f64;
+    let size = share * predictors.len() as f64;
+    let full = share * predictors.iter().filter(|z| !z.is_sparse()).count() as f64;
+    let entries = share * predictors.iter().map(|z| z.stored().rows.len()).sum::<usize>() as f64;
+    let reading = if is_sorted { ENTRY_COST.0 } else { ENTRY_COST.1 };
+    let per_full_column = 0.25 * share * cost(predictors) as f64 + 4.0 * rows;
+    let by_pairs = entries * (reading + PAIR_COST * entries / rows) + full * per_full_column;
+    let by_product = rows * size * (PRODUCT_COST.0 + PRODUCT_COST.1 * size);
+    (2.0 * full < size && by_pairs < by_product).then_some(by_pairs)
+}
+
+/// As `weighted_gram`, for predictors that may be `sorted` into rows already.
 pub fn gram_by_rows(
     runtime: &Runtime,
     predictors: &[Predictor],
@@ -97,9 +121,7 @@ pub fn gram_by_rows(
 ) -> Result<Mat<f64>> {
     let (rows, size) = (weights.len(), predictors.len());
     let full: Vec<usize> = (0..size).filter(|&j| !predictors[j].is_sparse()).collect();
-    let entries =
-        rows * full.len() + predictors.iter().map(|z| z.stored().rows.len()).sum::<usize>();
-    if size - full.len() > size / 2 && entries < rows * (size / LEAST_SPARSITY + 2) {
+    if pairs_cost(predictors, rows, 1.0, sorted.is_some()).is_some() {
         let mut gram = sparse::gram(runtime, predictors, sorted, weights)?;
         return write_gram_columns(runtime, predictors, weights, &full, &mut gram).map(|()| gram);
     } else if !are_many_calls(predictors) {

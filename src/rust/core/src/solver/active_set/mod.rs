@@ -143,6 +143,7 @@ impl ActiveSet {
             let curvature = self.curvature.insert(model.family.curvature(&model.point.eta)?);
             if !model.is_quadratic() && !self.needs_exact_gram {
                 let budget = JOINING_COST * gram::cost(set, active.len() as f64);
+                self.single.is_rough = set.responses > 1 && !set.z.is_sparse();
                 self.single.renew(runtime, set, curvature, active.len(), budget);
             }
             self.factor.clear();

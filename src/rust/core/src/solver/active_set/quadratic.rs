@@ -1,7 +1,7 @@
 //! A quadratic model with a stored Hessian, which the active-set method minimizes without a pass.
 
 use super::choice::{choose_active, ratio_test, relative};
-use crate::design::{gram_by_rows, Rows};
+use crate::design::{gram_by_rows, pairs_cost, Rows};
 use crate::error::try_matrix;
 use crate::kernels::dense;
 use crate::linalg::{difference, Cholesky};
@@ -18,6 +18,8 @@ const MOST_STEPS: usize = 30;
 const SINGLE_PREFERENCE: f64 = 1.5;
 /// The factor is renewed once the ridge has fallen to this share of its own.
 const STALE_RIDGE: f64 = 0.85;
+/// The range of a model's scale. At a half, steps would oscillate where the Hessian is right.
+const SCALES: (f64, f64) = (0.65, 10.0);
 
 /// G on some of the variables, with both triangles.
 pub struct Hessian {
@@ -31,14 +33,9 @@ impl Hessian {
     pub fn cost(Model { set, family, .. }: Model, size: usize) -> f64 {
         let share = size as f64 / set.variables() as f64;
         let rows = set.rows as f64;
-        let entries = set.z.sparse_entries as f64;
         match (set.responses, family.is_separable()) {
-            (1, true) if set.z.is_sparse() && size == set.variables() => {
-                let dense = set.z.exact.iter().filter(|z| !z.is_sparse()).count() as f64;
-                entries * (8.0 + 2.5 * entries / rows)
-                    + dense * (0.25 * set.pass_cost() + 4.0 * rows)
-            }
-            (1, true) => gram::cost(set, size as f64),
+            (1, true) => pairs_cost(&set.z.exact, set.rows, share, size == set.variables())
+                .unwrap_or(gram::dense_cost(set, size as f64)),
             _ => size as f64 * (0.25 * share * set.pass_cost() + 30.0 * rows),
         }
     }
@@ -107,7 +104,7 @@ impl QuadraticModel {
         let rise = dense::dot(&step, &difference(&to.gradient, &from.gradient));
         let ratio = rise / dense::dot(&step, &self.hessian.product(&step));
         if ratio > 0.0 {
-            self.scale = ratio.clamp(0.5, 10.0);
+            self.scale = ratio.clamp(SCALES.0, SCALES.1);
         }
     }
 

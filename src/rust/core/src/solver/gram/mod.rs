@@ -22,12 +22,17 @@ const LEAST_WHOLE: usize = 48;
 pub fn cost(set: &WorkingSet, size: f64) -> f64 {
     let rows = set.rows as f64;
     let entries = set.z.sparse_entries as f64 * size / set.variables() as f64;
-    let by_columns = size * (0.125 * set.pass_cost() + 2.0 * rows);
     match set.z.is_sparse() {
         // Sorting the entries by row, then the pairs within each row, whose lengths vary.
         true if set.responses == 1 => entries * (30.0 + 5.0 * entries / rows) + 4.0 * size * size,
-        _ => by_columns.min(rows * size * size / (2.0 * MATMUL_SPEEDUP)),
+        _ => dense_cost(set, size),
     }
+}
+
+/// The same by products, of a panel of columns or of all at once.
+pub fn dense_cost(set: &WorkingSet, size: f64) -> f64 {
+    let rows = set.rows as f64;
+    (size * (0.125 * set.pass_cost() + 2.0 * rows)).min(rows * size * size / (2.0 * MATMUL_SPEEDUP))
 }
 
 /// For each of `new`, its entries of G against the occupants of the `old` slots (0 where

@@ -2,7 +2,7 @@
 //!
 //! A diagonal H is a sum of terms `w·e_k·e_kᵀ` for each row. The multinomial's also has a term
 //! `p_k·p_l·(e_k − e_l)(e_k − e_l)ᵀ` for each pair of classes, and so G is made of one weighted Gram
-//! matrix for each pair. In a good fit most of those weights are negligible, and their rows are
+//! matrix for each pair. In a good fit most of those weights are small, and their rows may be
 //! skipped. Every term is semidefinite, so G stays so.
 
 use crate::error::try_filled;
@@ -13,9 +13,8 @@ use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 
-/// With several responses, the lightest terms are skipped, up to this share of the weight: of a
-/// response's own, and of a pair's, whose rows other pairs cover too. With one response they are kept,
-/// as they may be all the rows of a rare level.
+/// A rough G skips the lightest terms, up to this share of the weight: of a response's own, and of a
+/// pair's, whose rows other pairs cover too.
 const NEGLIGIBLE: (f64, f64) = (0.002, 0.04);
 /// The terms kept for each variable, on average. With fewer, G would lose its least eigenvalues.
 const LEAST_TERMS: usize = 12;
@@ -52,6 +51,9 @@ struct Target<'t> {
 
 #[derive(Default)]
 pub struct SingleGram {
+    /// Whether light terms may be skipped. They may be all the rows of a rare level, so this is only
+    /// for several responses on dense columns, and for steps that conjugate gradients correct.
+    pub is_rough: bool,
     /// The predictors that have been asked for, at a size of 1 and by rows of `WIDTH`.
     panels: Vec<Vec<Strip>>,
     /// Their positions in the set, and the place among them of each position.
@@ -118,7 +120,7 @@ impl SingleGram {
     fn take_terms(&mut self, set: &WorkingSet, curvature: &Curvature, size: usize) {
         let rows = set.rows;
         let pairs = set.responses * (set.responses + 1) / 2;
-        let fewest = if pairs == 1 { rows } else { LEAST_TERMS * size / pairs };
+        let fewest = if self.is_rough { LEAST_TERMS * size / pairs } else { rows };
         let mut ones = vec![0.0; rows * set.responses];
         let mut weights = vec![0.0; rows * set.responses];
         for k in 0..set.responses {

@@ -17,7 +17,7 @@ proptest! {
 
     /// The columns are exact, or close in single precision, also after the set has grown.
     #[test]
-    fn classes_match_the_hessian(old in 0usize..30, count in 1usize..60, seed: u64) {
+    fn classes_match_the_hessian(old in 0usize..30, count in 1usize..60, is_rough: bool, seed: u64) {
         let (rows, mut random) = (1100, Random::new(seed));
         let x: Vec<Vec<f64>> = (0..70).map(|_| random.vector(rows)).collect();
         let mut set = WorkingSet::new(Operator::new(rows, None), 3, &ElasticNet);
@@ -26,6 +26,7 @@ proptest! {
         let eta: Vec<f64> = random.vector(3 * rows).iter().map(|eta| 4.0 * eta).collect();
         let curvature = Multinomial::new(&y, &weights).curvature(&eta).unwrap();
         let (runtime, mut single) = (runtime(2), SingleGram::default());
+        single.is_rough = is_rough;
         for (j, &z) in z.iter().enumerate() {
             set.push_column(z, 1.0, 1.5);
             if j == old {
@@ -44,7 +45,7 @@ proptest! {
         let slots = || order[..old].iter().copied().map(Some);
         let exact = columns(&runtime, &set, &curvature, slots(), &order[old..]).unwrap();
         let close = single.columns(&runtime, &set, slots(), &order[old..]).unwrap();
-        for (found, allowed) in [(exact, 1e-12), (close, 0.08)] {
+        for (found, allowed) in [(exact, 1e-12), (close, if is_rough { 0.08 } else { 1e-4 })] {
             for (own, column) in spread[old..].iter().zip(found) {
                 let mut weighted = vec![0.0; 3 * rows];
                 curvature.apply(own, &mut weighted);

@@ -197,7 +197,8 @@ impl LambdaBatch {
         let lane = self.lanes.remove(0);
         self.spare.truncate(WIDTH - 1 - self.lanes.len());
         self.spare.extend(outlook.earlier.take().map(|earlier| earlier.1));
-        self.newton.retired = lane.model;
+        // A model that has failed one lane would fail the next.
+        self.newton.retired = lane.model.filter(|_| lane.status == Status::Solved);
         if lane.status == Status::Solved {
             return Prediction::Evaluated(lane.point);
         }
