@@ -30,7 +30,7 @@ const SHORTENED_STEP_LOSS: f64 = 4.0;
 const ENTRIES_PER_STEP: f64 = 8.0;
 /// A stale factor lasts about this many steps.
 const STEPS_PER_RENEWAL: f64 = 20.0;
-/// With those that join it later, a factor's columns cost about this many times as much as its first.
+/// With those that join it later, a factor's dense columns cost about this many times as much as its first.
 const JOINING_COST: f64 = 3.0;
 /// The iterations lost must exceed the cost of a renewal by this much, as a new factor ages too.
 const RENEWAL_RELUCTANCE: f64 = 1.5;
@@ -142,7 +142,9 @@ impl ActiveSet {
         if self.curvature.is_none() || (renews && !model.is_quadratic()) {
             let curvature = self.curvature.insert(model.family.curvature(&model.point.eta)?);
             if !model.is_quadratic() && !self.needs_exact_gram {
-                let budget = JOINING_COST * gram::cost(set, active.len() as f64);
+                let joins_cheaply = set.responses == 1 && set.z.is_sparse();
+                let multiple = if joins_cheaply { 1.0 } else { JOINING_COST };
+                let budget = multiple * gram::cost(set, active.len() as f64);
                 self.single.is_rough = set.responses > 1 && !set.z.is_sparse();
                 self.single.renew(runtime, set, curvature, active.len(), budget);
             }

@@ -156,7 +156,8 @@ impl LambdaBatch {
         {
             return Some(Steps::Newton);
         }
-        let is_slow = self.steps.is_some()
+        // When Newton's lanes grow too dear, one factor may still beat descent. The planner decides.
+        let is_slow = self.steps == Some(Steps::Conjugate)
             || solver.descent_passes().is_some_and(|passes| passes >= LEAST_PASSES);
         let is_sparse = is_slow
             && set.z.sparse_entries >= runtime.tuning.least_batched_entries
