@@ -13,9 +13,8 @@ use crate::runtime::{Runtime, Shortcut};
 use crate::solver::working_set::WorkingSet;
 use crate::Result;
 
-/// A rough G skips the lightest terms, up to this share of the weight: of a response's own, and of a
-/// pair's, whose rows other pairs cover too.
-const NEGLIGIBLE: (f64, f64) = (0.002, 0.04);
+/// A rough G skips the lightest terms, up to this share of the weight.
+const NEGLIGIBLE: f64 = 0.002;
 /// The terms kept for each variable, on average. With fewer, G would lose its least eigenvalues.
 const LEAST_TERMS: usize = 12;
 /// A variable that has lost more than this share of its curvature with them gets it back.
@@ -289,10 +288,9 @@ kernel! {
 impl ClassPair {
     /// `total` is the sum that a weight is negligible beside, and has the weights' sign.
     fn new(responses: (usize, usize), weights: &[f64], total: f64, fewest: usize) -> Self {
-        let share = if responses.0 == responses.1 { NEGLIGIBLE.0 } else { NEGLIGIBLE.1 };
         let spares = |&least: &f64| {
             let (lost, kept) = split_at(weights, 1.0 / total, least);
-            lost <= share && kept >= fewest
+            lost <= NEGLIGIBLE && kept >= fewest
         };
         let tries = if fewest < weights.len() { 12 } else { 0 };
         let mut thresholds = (0..tries).map(|steps| 0.4f64.powi(steps) / weights.len() as f64);

@@ -45,7 +45,7 @@ proptest! {
         let slots = || order[..old].iter().copied().map(Some);
         let exact = columns(&runtime, &set, &curvature, slots(), &order[old..]).unwrap();
         let close = single.columns(&runtime, &set, slots(), &order[old..]).unwrap();
-        for (found, allowed) in [(exact, 1e-12), (close, if is_rough { 0.08 } else { 1e-4 })] {
+        for (found, allowed) in [(exact, 1e-12), (close, if is_rough { 0.02 } else { 1e-4 })] {
             for (own, column) in spread[old..].iter().zip(found) {
                 let mut weighted = vec![0.0; 3 * rows];
                 curvature.apply(own, &mut weighted);

@@ -31,8 +31,8 @@ const MOST_ENTRIES: (usize, usize) = (100, 3);
 /// On sparse columns, it is taken while a lane's factor costs no more than this many evaluations.
 const MOST_FACTOR_COST: f64 = 8.0;
 /// The solver is a close rival on dense columns, so there the factor of all of them must cost no more
-/// than this. Several responses fill a pass by themselves, and so gain less still.
-const MOST_DENSE_FACTOR_COST: (f64, f64) = (3.0, 1.0);
+/// than this.
+const MOST_DENSE_FACTOR_COST: f64 = 3.0;
 /// Descent is left to itself while its steps take fewer passes than this.
 const LEAST_PASSES: f64 = 5.0;
 /// A step's ratio of λ must be above this for conjugate gradients to be batched.
@@ -116,10 +116,9 @@ fn suits_newton(state: &PathState, support: usize) -> bool {
     let columns = set.z.exact.len() + state.screener.watched_count;
     let entries = if x.is_dense() { set.rows * columns } else { x.entries() };
     let dense_lane = newton::lane_cost(set).max(0.4 * (entries * set.responses) as f64);
-    let (size, most_cost) = match (x.is_dense(), set.responses) {
-        (false, _) => (support, MOST_FACTOR_COST * newton::lane_cost(set)),
-        (true, 1) => (columns, MOST_DENSE_FACTOR_COST.0 * dense_lane),
-        (true, responses) => (columns * responses, MOST_DENSE_FACTOR_COST.1 * dense_lane),
+    let (size, most_cost) = match x.is_dense() {
+        true => (columns * set.responses, MOST_DENSE_FACTOR_COST * dense_lane),
+        false => (support, MOST_FACTOR_COST * newton::lane_cost(set)),
     };
     columns > 0
         && set.rows >= LEAST_ROWS.max(ROWS_PER_COLUMN * columns)
