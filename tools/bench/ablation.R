@@ -21,7 +21,6 @@ short_shortcuts <- c(
   "Extrapolation",
   "GraphExtrapolation",
   "OverRelaxation",
-  "SharedValues",
   "SpectralStep",
   "UncheckedStart"
 )

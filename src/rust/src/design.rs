@@ -21,11 +21,11 @@ pub enum Predictors<'a> {
 }
 
 impl<'a> Predictors<'a> {
-    pub fn read(runtime: &Runtime, x: &Input<'a>) -> Result<Self> {
+    pub fn read(x: &Input<'a>) -> Result<Self> {
         Ok(match x.has("parts") {
-            false => Self::InMemory(matrix(runtime, x)?),
+            false => Self::InMemory(matrix(x)?),
             true => Self::Streamed(Box::new(HostedFiles {
-                files: files(runtime, x)?,
+                files: files(x)?,
                 pass: x.field("distributed_pass"),
                 save: x.field("save"),
                 saved: x.optional_doubles("saved")?,
@@ -54,14 +54,13 @@ impl<'a> Predictors<'a> {
     }
 }
 
-pub fn matrix<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Box<dyn Matrix + 'a>> {
+pub fn matrix<'a>(x: &Input<'a>) -> Result<Box<dyn Matrix + 'a>> {
     let rows = x.count("rows")?;
     let columns = x.count("columns")?;
     let values = x.doubles("values")?;
     Ok(match x.optional_integers("starts")? {
         None => Box::new(DenseMatrix::new(values, rows, columns)),
         Some(starts) => Box::new(SparseMatrix::new(
-            runtime,
             (rows, columns),
             starts,
             x.integers("row_indices")?,
@@ -73,16 +72,16 @@ pub fn matrix<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Box<dyn Matrix + '
 /// All of x in memory. Genotypes from a file stay in two bits.
 pub fn held<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Box<dyn Matrix + 'a>> {
     if !x.has("parts") {
-        return matrix(runtime, x);
+        return matrix(x);
     }
-    let files = files(runtime, x)?;
+    let files = files(x)?;
     files.hold(runtime, &(0..files.columns() as u32).collect::<Vec<_>>())
 }
 
-pub fn files<'a>(runtime: &Runtime, x: &Input<'a>) -> Result<Files<'a>> {
+pub fn files<'a>(x: &Input<'a>) -> Result<Files<'a>> {
     let parts = x.lists(Some("parts"));
     let mut opened = OpenPgens::new();
-    let parts = parts.iter().map(|each| part(runtime, each, &mut opened)).collect::<Result<_>>()?;
+    let parts = parts.iter().map(|each| part(each, &mut opened)).collect::<Result<_>>()?;
     Ok(Files::new(
         parts,
         x.count("all_rows")?,
@@ -113,7 +112,7 @@ fn pgen(part: &Input, opened: &mut OpenPgens) -> Result<Arc<Pgen>> {
     Ok(pgen)
 }
 
-fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Result<FilePart<'a>> {
+fn part<'a>(part: &Input<'a>, opened: &mut OpenPgens) -> Result<FilePart<'a>> {
     // A .pgen has no one encoding: each record has its own.
     let encodings = [
         ("double", Some(Encoding::Double)),
@@ -126,7 +125,7 @@ fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Resu
         ("pgen", None),
     ];
     let storage = if !part.has("path") {
-        PartStorage::Memory(matrix(runtime, part)?)
+        PartStorage::Memory(matrix(part)?)
     } else if let Some(encoding) = part.choice("encoding", &encodings)? {
         PartStorage::File(StoredMatrix {
             path: part.text("path")?.into(),
@@ -145,7 +144,7 @@ fn part<'a>(runtime: &Runtime, part: &Input<'a>, opened: &mut OpenPgens) -> Resu
 #[extendr]
 fn engine_read(x: Robj, imputes: bool, threads: i32) -> List {
     run(threads, ().into(), |runtime| {
-        let files = files(runtime, &Input::of(&x))?;
+        let files = files(&Input::of(&x))?;
         let missing = if imputes { Missing::Mean } else { Missing::NotANumber };
         let rows = files.rows();
         let columns = files.columns();

@@ -43,8 +43,7 @@ impl Folds<'_> {
             }
             let tail = (steps.start > 0).then(|| beta.take(steps.clone()));
             let SparseColumns { starts, rows: columns, values } = tail.as_ref().unwrap_or(beta);
-            let beta =
-                SparseMatrix::new(runtime, (x.columns(), steps.len()), starts, columns, values)?;
+            let beta = SparseMatrix::new((x.columns(), steps.len()), starts, columns, values)?;
             let path = Coefficients {
                 matrices: vec![Box::new(beta)],
                 intercepts: &paths[k].intercepts[steps],
@@ -65,9 +64,9 @@ fn engine_predict_rows(x: Robj, path: Robj, mixing: Robj, threads: i32) -> List 
     let [x, path, mixing] = [&x, &path, &mixing].map(Input::of);
     run(threads, ().into(), |runtime| {
         let rows = x.indices("chosen_rows")?;
-        let x = design::matrix(runtime, &x)?;
-        let path = input::coefficients(runtime, &path)?;
-        let mixing = design::matrix(runtime, &mixing)?;
+        let x = design::matrix(&x)?;
+        let path = input::coefficients(&path)?;
+        let mixing = design::matrix(&mixing)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         output::array(&[rows.len(), path.matrices.len(), mixing.columns()], |out| {
             path.predict_rows(runtime, &*x, &rows, Some(&*mixing), out)

@@ -14,8 +14,8 @@ use strongnet_core::penalty::{
     ElasticNet, GroupLasso, Nonconvex, Penalty, Regularization, SparseGroupLasso, Taper,
 };
 use strongnet_core::{
-    Coefficients, EarlyStop, Error, GainScale, Lambdas, Options, Problem, Result, Runtime, Screen,
-    Start, Validation,
+    Coefficients, EarlyStop, Error, GainScale, Lambdas, Options, Problem, Result, Screen, Start,
+    Validation,
 };
 
 pub struct Response<'a> {
@@ -279,7 +279,7 @@ pub fn graph<'a>(spec: &Input<'a>) -> Result<GraphProblem<'a>> {
 }
 
 /// A fitted path that has come back from R.
-pub fn coefficients<'a>(runtime: &Runtime, path: &Input<'a>) -> Result<Coefficients<'a>> {
-    let matrices = path.lists(Some("beta")).into_iter().map(|beta| design::matrix(runtime, &beta));
+pub fn coefficients<'a>(path: &Input<'a>) -> Result<Coefficients<'a>> {
+    let matrices = path.lists(Some("beta")).into_iter().map(|beta| design::matrix(&beta));
     Ok(Coefficients { matrices: matrices.collect::<Result<_>>()?, intercepts: path.doubles("a0")? })
 }

@@ -13,7 +13,7 @@ use strongnet_core::{Error, Reserve};
 fn engine_leverages(x: Robj, spec: Robj, local: Robj, threads: i32) -> List {
     let [x, spec, local] = [&x, &spec, &local].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let x = design::matrix(runtime, &x)?;
+        let x = design::matrix(&x)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         let spec = Spec::read(&spec, x.columns())?;
         let path = LocalPath {

@@ -32,7 +32,7 @@ static ALLOCATOR: core::Allocator = core::Allocator;
 #[extendr]
 fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj, referee: Robj) -> List {
     run(threads, progress, |runtime| {
-        let x = Predictors::read(runtime, &Input::of(&x))?;
+        let x = Predictors::read(&Input::of(&x))?;
         let lists = Input::of(&specs).lists(None);
         let _reserve = x.reserve(&lists[0])?;
         let specs = lists
@@ -62,8 +62,8 @@ fn engine_fit(x: Robj, specs: Robj, threads: i32, progress: Robj, referee: Robj)
 fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
     let [x, spec, path] = [&x, &spec, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let x = Predictors::read(runtime, &x)?;
-        let coefficients = input::coefficients(runtime, &path)?;
+        let x = Predictors::read(&x)?;
+        let coefficients = input::coefficients(&path)?;
         let _reserve = x.reserve(&spec)?;
         let spec = Spec::read(&spec, x.columns())?;
         let lambdas = path.doubles("lambda")?;
@@ -87,8 +87,8 @@ fn engine_violations(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
 fn engine_inner_products(x: Robj, spec: Robj, path: Robj, threads: i32) -> List {
     let [x, spec, path] = [&x, &spec, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let x = design::matrix(runtime, &x)?;
-        let coefficients = input::coefficients(runtime, &path)?;
+        let x = design::matrix(&x)?;
+        let coefficients = input::coefficients(&path)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         let spec = Spec::read(&spec, x.columns())?;
         let mut scales = Default::default();
@@ -117,7 +117,7 @@ fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
     let [x, path] = [&x, &path].map(Input::of);
     run(threads, ().into(), |runtime| {
         let x = design::held(runtime, &x)?;
-        let coefficients = input::coefficients(runtime, &path)?;
+        let coefficients = input::coefficients(&path)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         let responses = coefficients.matrices.len();
         output::array(&[x.rows(), responses, coefficients.intercepts.len() / responses], |out| {
@@ -131,7 +131,7 @@ fn engine_predict(x: Robj, path: Robj, threads: i32) -> List {
 fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
     let [x, data] = [&x, &data].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let x = design::matrix(runtime, &x)?;
+        let x = design::matrix(&x)?;
         let size = x.columns() + 1;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         let weights = data.doubles("weights")?;
@@ -156,8 +156,8 @@ fn engine_gram(x: Robj, data: Robj, threads: i32) -> List {
 fn engine_cross(x: Robj, vectors: Robj, threads: i32) -> List {
     let [x, vectors] = [&x, &vectors].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let x = design::matrix(runtime, &x)?;
-        let vectors = design::matrix(runtime, &vectors)?;
+        let x = design::matrix(&x)?;
+        let vectors = design::matrix(&vectors)?;
         let _reserve = Reserve::for_vectors(x.rows().max(x.columns()))?;
         let [left, right] = [&x, &vectors].map(|matrix| {
             let column = |j| Predictor::new(matrix.column(j), 0.0, 1.0);

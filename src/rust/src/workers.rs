@@ -90,7 +90,7 @@ impl Stream for HostedFiles<'_> {
 fn engine_pass(x: Robj, spec: Robj, request: Robj, threads: i32) -> List {
     let [x, spec, request] = [&x, &spec, &request].map(Input::of);
     run(threads, ().into(), |runtime| {
-        let files = design::files(runtime, &x)?;
+        let files = design::files(&x)?;
         let _reserve = Reserve::for_vectors(files.rows().max(files.columns()))?;
         let shape = Shape::read(&spec, files.columns())?;
         let batch = Batch {

@@ -3,7 +3,6 @@
 use super::{Column, Matrix, Transform};
 use crate::kernels::sparse::Entries;
 use crate::kernels::{dense, prefetch_lines, FIRST_LEVEL};
-use crate::runtime::{Runtime, Shortcut};
 use crate::{Error, Result};
 use std::borrow::Cow;
 
@@ -60,14 +59,11 @@ impl Matrix for DenseMatrix<'_> {
 pub struct SparseMatrix<'a> {
     starts: &'a [i32],
     entries: Entries<'a>,
-    /// Whether all stored values are equal, as in a 0/1 matrix.
-    is_pattern: bool,
     rows: usize,
 }
 
 impl<'a> SparseMatrix<'a> {
     pub fn new(
-        runtime: &Runtime,
         (rows, columns): (usize, usize),
         starts: &'a [i32],
         row_indices: &'a [i32],
@@ -94,12 +90,7 @@ impl<'a> SparseMatrix<'a> {
         });
         require(descents == at_starts.count(), "slot `i` is not increasing within a column")?;
         let entries = Entries { rows: row_indices, values };
-        let is_pattern = runtime.allows(Shortcut::SharedValues)
-            && values
-                .chunks(512)
-                .all(|run| run.iter().fold(true, |same, &x| same & (x == values[0])));
-        let is_pattern = is_pattern && !values.is_empty() && runtime.takes(Shortcut::SharedValues);
-        Ok(Self { starts, entries, is_pattern, rows })
+        Ok(Self { starts, entries, rows })
     }
 }
 
@@ -116,9 +107,7 @@ impl Matrix for SparseMatrix<'_> {
     #[inline(always)]
     fn column(&self, index: usize) -> Column<'_> {
         let range = self.starts[index] as usize..self.starts[index + 1] as usize;
-        // Lending the same few values for every column saves two thirds of the reading.
-        let first = if self.is_pattern { 0 } else { range.start };
-        let values = &self.entries.values[first..][..range.len()];
+        let values = &self.entries.values[range.clone()];
         if values.len() == self.rows {
             return Column::Dense(values);
         }
@@ -144,7 +133,7 @@ impl Matrix for SparseMatrix<'_> {
         let spans: Vec<(usize, usize)> = columns.iter().map(span).collect();
         let fetch = |&(start, _): &(usize, usize)| {
             prefetch_lines::<FIRST_LEVEL, _>(&rows[start..], 2);
-            prefetch_lines::<FIRST_LEVEL, _>(&values[start..], if self.is_pattern { 0 } else { 3 });
+            prefetch_lines::<FIRST_LEVEL, _>(&values[start..], 3);
         };
         spans.iter().take(AHEAD).for_each(fetch);
         let is_padded = |start: usize, end: usize| end - start < self.rows && end + 3 <= rows.len();
@@ -153,11 +142,9 @@ impl Matrix for SparseMatrix<'_> {
             spans.get(at + AHEAD).into_iter().for_each(fetch);
             prefetch_lines::<FIRST_LEVEL, _>(&transforms[columns[at] as usize..], 1);
             let x = Entries { rows: &rows[start..], values: &values[start..] };
-            *out = match (is_padded(start, end), self.is_pattern) {
-                (true, true) => values[0] * x.padded_dot::<true>(end - start, v),
-                (true, false) => x.padded_dot::<false>(end - start, v),
-                (false, _) => 0.0,
-            };
+            if is_padded(start, end) {
+                *out = x.padded_dot(end - start, v);
+            }
         }
         for ((&j, (start, end)), out) in columns.iter().zip(spans).zip(&mut out) {
             let transform = transforms[j as usize];

@@ -63,10 +63,9 @@ impl<'a> Entries<'a> {
 
 impl Entries<'_> {
     /// The product of the first `count` entries, which are followed by at least three more. It has
-    /// one loop, as the end of each loop over a short column is mispredicted. A pattern's values
-    /// are taken as 1.
+    /// one loop, as the end of each loop over a short column is mispredicted.
     #[inline(always)]
-    pub fn padded_dot<const IS_PATTERN: bool>(self, count: usize, v: &[f64]) -> f64 {
+    pub fn padded_dot(self, count: usize, v: &[f64]) -> f64 {
         const KEPT: [f64; 7] = [1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0];
         let padded = count.next_multiple_of(4);
         let rows = self.rows[..padded].as_chunks::<4>().0;
@@ -74,8 +73,7 @@ impl Entries<'_> {
         let mut sums = [0.0; 4];
         let mut add = |at: usize, kept: &[f64]| {
             for lane in 0..4 {
-                let value = if IS_PATTERN { kept[lane] } else { kept[lane] * values[at][lane] };
-                sums[lane] += value * v[rows[at][lane] as usize];
+                sums[lane] += kept[lane] * values[at][lane] * v[rows[at][lane] as usize];
             }
         };
         if let Some(last) = rows.len().checked_sub(1) {

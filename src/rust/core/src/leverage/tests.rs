@@ -144,9 +144,7 @@ impl Example {
         };
         let (starts, indices, stored) = compress(&self.x, rows);
         let x: &dyn Matrix = match self.setting.is_sparse {
-            true => {
-                &SparseMatrix::new(&runtime, (rows, columns), &starts, &indices, &stored).unwrap()
-            }
+            true => &SparseMatrix::new((rows, columns), &starts, &indices, &stored).unwrap(),
             false => &DenseMatrix::new(&self.x, rows, columns),
         };
         let ones = vec![1.0; rows];

@@ -31,7 +31,7 @@ pub fn verify(
     for first in (0..path.steps.len()).step_by(batch) {
         let steps = first..path.steps.len().min(first + batch);
         let matrices: Vec<_> = path.coefficients.iter().map(|m| m.take(steps.clone())).collect();
-        let solutions = coefficients(runtime, stream.columns(), &matrices, path, steps.clone())?;
+        let solutions = coefficients(stream.columns(), &matrices, path, steps.clone())?;
         let lambdas = &path.lambdas[steps.clone()];
         let design = Design::Streamed(stream);
         let (violations, outside) =
@@ -61,14 +61,13 @@ pub fn verify(
 }
 
 fn coefficients<'a>(
-    runtime: &Runtime,
     columns: usize,
     matrices: &'a [SparseColumns],
     path: &'a Path,
     steps: Range<usize>,
 ) -> Result<Coefficients<'a>> {
     let borrow = |m: &'a SparseColumns| {
-        SparseMatrix::new(runtime, (columns, steps.len()), &m.starts, &m.rows, &m.values)
+        SparseMatrix::new((columns, steps.len()), &m.starts, &m.rows, &m.values)
             .map(|matrix| Box::new(matrix) as Box<dyn Matrix>)
             .map_err(|_| Error::DamagedCheckpoint)
     };

@@ -70,8 +70,6 @@ shortcuts! {
     Sketch,
     /// A sparse working set is laid out by rows and by columns.
     PackedColumns,
-    /// A sparse matrix whose values are all equal lends the same few for every column.
-    SharedValues,
     /// The graphical lasso starts from the line through its last two solutions.
     GraphExtrapolation,
     /// The graphical lasso over-relaxes its sweeps.

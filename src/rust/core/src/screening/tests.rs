@@ -79,7 +79,7 @@ proptest! {
         let (mut random, runtime) = (Random::new(seed), runtime(1));
         let values = awkward_values(&mut random, rows, storage == Storage::Sparse);
         let (starts, indices, stored) = compress(&values, rows);
-        let sparse = SparseMatrix::new(&runtime, (rows, COLUMNS), &starts, &indices, &stored).unwrap();
+        let sparse = SparseMatrix::new((rows, COLUMNS), &starts, &indices, &stored).unwrap();
         let dense = DenseMatrix::new(&values, rows, COLUMNS);
         let design: &dyn Matrix = if storage == Storage::Sparse { &sparse } else { &dense };
         let (scaling, weights) = (Scaling { centre, scale }, [random.weights(rows), random.weights(rows)]);

@@ -200,8 +200,7 @@ impl Case {
         };
         let (starts, indices, stored) = compress(x, self.rows);
         let sparse =
-            SparseMatrix::new(runtime, (self.rows, self.columns), &starts, &indices, &stored)
-                .unwrap();
+            SparseMatrix::new((self.rows, self.columns), &starts, &indices, &stored).unwrap();
         let (dense, used) = (
             || DenseMatrix::new(x, self.rows, self.columns),
             (1..=self.columns as i32).collect::<Vec<_>>(),
