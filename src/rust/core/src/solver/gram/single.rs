@@ -51,7 +51,7 @@ struct Target<'t> {
 #[derive(Default)]
 pub struct SingleGram {
     /// Whether light terms may be skipped. They may be all the rows of a rare level, so this is only
-    /// for several responses on dense columns, and for steps that conjugate gradients correct.
+    /// for several responses on dense columns. A batch, whose lanes would stall, skips none.
     pub is_rough: bool,
     /// The predictors that have been asked for, at a size of 1 and by rows of `WIDTH`.
     panels: Vec<Vec<Strip>>,
